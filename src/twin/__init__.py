@@ -1,0 +1,1 @@
+"""A real-time digital twin of an ebullated-bed hydrocracking recycle reactor."""

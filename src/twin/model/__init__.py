@@ -1,0 +1,1 @@
+"""The reactor's equations and their compiled kernels. Arrays in, arrays out."""

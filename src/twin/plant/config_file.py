@@ -1,0 +1,154 @@
+"""Reads a TOML plant file, and explains any mistake in it in one line."""
+
+import re
+import tomllib
+from pathlib import Path
+from typing import Any, cast, get_args
+
+from pydantic import ValidationError
+
+from plc.common.errors import InputError, nearest
+from plc.common.text import read_text, with_decimal_point
+from twin.model.parameters import Settings
+from twin.plant.config import PlantConfig, limits
+
+FORMAT_VERSION = 1
+
+_SECTIONS = {
+    name: cast(type[Settings], field.annotation) for name, field in PlantConfig.model_fields.items()
+}
+# TOML knows only plain spaces and straight quotes; text pasted from a document has others.
+_PLAIN = str.maketrans(
+    dict.fromkeys("\u00a0\u202f\u3000", " ")
+    | dict.fromkeys("\u201c\u201d\u201e", '"')
+    | dict.fromkeys("\u2018\u2019", "'")
+)
+_HEADING = re.compile(r"\s*\[\s*[\"']?([^\]\"']*?)[\"']?\s*\]")
+_ASSIGNMENT = re.compile(r"([^=]+)=\s*(.*?)[\s;]*$")
+
+
+def load_config(path: Path | None) -> PlantConfig:
+    """The settings in a plant file, or the defaults with none."""
+    if path is None:
+        return PlantConfig()
+    return _PlantFile(path, read_text(path)).parse()
+
+
+def allowed(section: type[Settings], key: str) -> str:
+    """What a setting may be, in words."""
+    field = section.model_fields[key]
+    if field.metadata:
+        return "a number from {:g} to {:g}".format(*limits(section, key))
+    return " or ".join(f'"{choice}"' for choice in get_args(field.annotation))
+
+
+class _PlantFile:
+    def __init__(self, path: Path, text: str) -> None:
+        self._path = path
+        self._lines = text.translate(_PLAIN).split("\n")
+        self._line_of: dict[tuple[str, ...], int] = {}
+
+    def parse(self) -> PlantConfig:
+        try:
+            data = tomllib.loads(self._tidied())
+        except tomllib.TOMLDecodeError as error:
+            raise self._syntax_error(str(error)) from None
+        except (RecursionError, ValueError):  # endless brackets, or a number of endless digits
+            raise self._error(None, "not a plant file: a value is far too long") from None
+        version = data.pop("format", FORMAT_VERSION)
+        if version != FORMAT_VERSION:
+            raise self._error(
+                self._line_of.get(("format",)),
+                f"format {version!r:.20} is not one that this release reads; "
+                f"it reads format {FORMAT_VERSION}",
+            )
+        try:
+            return PlantConfig.model_validate(data)
+        except ValidationError as error:
+            raise self._invalid(error) from None
+
+    def _tidied(self) -> str:
+        """The same lines as strict TOML in lower case, noting where each key stands."""
+        section: tuple[str, ...] = ()
+        tidy = []
+        for number, line in enumerate(self._lines, start=1):
+            # No setting is free text, so case never matters and a '#' always starts a comment.
+            line = line.partition("#")[0].strip().lower()
+            if len(line) > 500:
+                raise self._error(number, "the line is too long; the limit is 500 characters")
+            if line.startswith(";"):
+                line = ""
+            elif heading := _HEADING.match(line):
+                section = (heading[1],)
+                self._line_of[section] = number
+            elif assignment := _ASSIGNMENT.match(line):
+                key = tuple(part.strip(" \t\"'") for part in assignment[1].split("."))
+                self._line_of[section + key] = number
+                line = f"{assignment[1]}= {self._tidy_value(number, key[-1], assignment[2])}"
+            tidy.append(line)
+        return "\n".join(tidy)
+
+    def _tidy_value(self, line: int, key: str, value: str) -> str:
+        try:
+            bare = with_decimal_point(value.strip("\"' "))
+        except ValueError as error:
+            raise self._error(line, f"{key} = {error}") from None
+        if re.fullmatch(r"[+-]?(\d+\.?\d*|\.\d+)(e[+-]?\d+)?", bare, re.ASCII):
+            return str(int(bare)) if bare.isdigit() else repr(float(bare))
+        return f'"{bare}"' if bare.isalpha() else value
+
+    def _syntax_error(self, message: str) -> InputError:
+        reason, _, place = message.partition(" (at ")
+        found = re.match(r"line (\d+)", place)
+        line = int(found[1]) if found else len(self._lines)
+        if reason.startswith(("Cannot overwrite", "Cannot declare")):
+            reason = "this is already set above"
+        return self._error(
+            line,
+            f"{self._lines[line - 1].strip()!r:.80}: {reason[:1].lower()}{reason[1:]}; "
+            "each line is a [section], a key = value or a # comment",
+        )
+
+    def _invalid(self, errors: ValidationError) -> InputError:
+        error = errors.errors()[0]
+        place = tuple(str(part) for part in error["loc"])
+        line = self._line_of.get(place) or self._line_of.get(place[:1])
+        value = error["input"]
+        if error["type"] == "extra_forbidden":
+            message = _unknown(place, value)
+        elif len(place) == 1:
+            message = f"{place[0]} must be a section, written [{place[0]}]"
+        else:
+            expected = allowed(_SECTIONS[place[0]], place[1])
+            message = f"{'.'.join(place[:2])} = {value!r:.40} is not allowed; it must be {expected}"
+        if errors.error_count() > 1:
+            message += f" (and {errors.error_count() - 1} more)"
+        return self._error(line, message)
+
+    def _error(self, line: int | None, message: str) -> InputError:
+        return InputError(f"{self._path}{f', line {line}' if line else ''}: {message}")
+
+
+def _unknown(place: tuple[str, ...], value: Any) -> str:
+    name = place[-1]
+    if len(place) == 1 and isinstance(value, dict):
+        close = nearest(name, _SECTIONS)
+        hint = f"did you mean [{close}]?" if close else f"the sections are {', '.join(_SECTIONS)}"
+        return f"unknown section [{name}]; {hint}"
+
+    here = place[0] if len(place) > 1 else None
+    # A key goes by its name or its symbol. Of two with one name, the present section's wins.
+    keys = {
+        spelling: (section, key)
+        for section in sorted(_SECTIONS, key=lambda section: section == here)
+        for key, field in _SECTIONS[section].model_fields.items()
+        for spelling in (key, field.title or key)
+    }
+    if close := nearest(name, keys):
+        section, key = keys[close]
+        hint = f"did you mean {key}{'' if section == here else f' under [{section}]'}?"
+    elif here:
+        hint = f"its keys are {', '.join(_SECTIONS[here].model_fields)}"
+    else:
+        hint = f"keys go under one of the sections {', '.join(_SECTIONS)}"
+    return f"unknown key {name!r}{f' in [{here}]' if here else ''}; {hint}"
