@@ -1,1 +1,7 @@
-"""x"""
+"""A soft-PLC for the ebullated-bed twin. These names are what a user's program is built from."""
+
+from plc.blocks import Lag, PIController
+from plc.image import Inputs, Outputs
+from plc.temperature import TemperatureLoop
+
+__all__ = ["Inputs", "Lag", "Outputs", "PIController", "TemperatureLoop"]

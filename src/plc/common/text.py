@@ -28,12 +28,15 @@ def read_bytes(path: Path) -> bytes:
 
 
 def read_text(path: Path) -> str:
-    """The file's text, with `\\n` line ends.
+    return decode(read_bytes(path), path)
+
+
+def decode(data: bytes, path: Path) -> str:
+    """A file's text, with `\\n` line ends.
 
     What is not Unicode is read as Windows-1252. That suits files whose meaning is all in ASCII,
     where another code page can garble only comments.
     """
-    data = read_bytes(path)
     encoding = next((name for mark, name in _MARKS if data.startswith(mark)), None)
     if encoding is None and b"\0" in data[:2]:
         encoding = "utf-16-be" if data[0] == 0 else "utf-16-le"

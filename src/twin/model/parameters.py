@@ -13,22 +13,22 @@ class Reactor(Settings):
     """The reactor's constants. Each `title` is the symbol in the equations."""
 
     # Above a Péclet number of 40 (2 per interval) central differences oscillate along the bed.
-    peclet_mass: float = Field(9.668, ge=2, le=40, title="Pe_mass")
-    peclet_heat: float = Field(11.378, ge=2, le=40, title="Pe_heat")
-    adiabatic_rise_k: float = Field(98.164, ge=0, le=300, title="dT_ad")
-    damkohler: float = Field(5.8415, ge=0, le=1000, title="Da")
-    activation_temperature_k: float = Field(14498.0, ge=0, le=40000, title="theta")
-    residence_time_min: float = Field(120.0, ge=1, le=10000, title="tau")
-    mass_capacity: float = Field(1.0, ge=0.25, le=20, title="h")
-    heat_capacity: float = Field(2.0, ge=0.25, le=20, title="g4")
+    peclet_mass: float = Field(default=9.668, ge=2, le=40, title="Pe_mass")
+    peclet_heat: float = Field(default=11.378, ge=2, le=40, title="Pe_heat")
+    adiabatic_rise_k: float = Field(default=98.164, ge=0, le=300, title="dT_ad")
+    damkohler: float = Field(default=5.8415, ge=0, le=1000, title="Da")
+    activation_temperature_k: float = Field(default=14498.0, ge=0, le=40000, title="theta")
+    residence_time_min: float = Field(default=120.0, ge=1, le=10000, title="tau")
+    mass_capacity: float = Field(default=1.0, ge=0.25, le=20, title="h")
+    heat_capacity: float = Field(default=2.0, ge=0.25, le=20, title="g4")
 
 
 class Operation(Settings):
     """The operating point. Percentages are of the design value."""
 
-    feed_temperature_c: float = Field(320.0, ge=0, le=500, title="T_feed")
-    recycle_ratio: float = Field(5.0, ge=0, le=10, title="R")
-    feed_rate_pct: float = Field(100.0, ge=0, le=150, title="F")
-    hydrogen_pressure_pct: float = Field(100.0, ge=0, le=150, title="p")
-    catalyst_activity_pct: float = Field(100.0, ge=0, le=200, title="a")
-    heat_release_pct: float = Field(100.0, ge=0, le=200, title="q")
+    feed_temperature_c: float = Field(default=320.0, ge=0, le=500, title="T_feed")
+    recycle_ratio: float = Field(default=5.0, ge=0, le=10, title="R")
+    feed_rate_pct: float = Field(default=100.0, ge=0, le=150, title="F")
+    hydrogen_pressure_pct: float = Field(default=100.0, ge=0, le=150, title="p")
+    catalyst_activity_pct: float = Field(default=100.0, ge=0, le=200, title="a")
+    heat_release_pct: float = Field(default=100.0, ge=0, le=200, title="q")

@@ -175,7 +175,7 @@ def _below(_: Any, value: Any, inlet: Any) -> Any:
         blocks = [_split(builder, args[1])[0], *_split(builder, args[0])]
         picks = [(3, 4, 5, 6)] * (_BLOCKS - 1) + [(3, 4, 5, 5)]
         return _join(
-            builder, [_shuffle(builder, *blocks[i : i + 2], p) for i, p in enumerate(picks)]
+            builder, [_shuffle(builder, blocks[i], blocks[i + 1], p) for i, p in enumerate(picks)]
         )
 
     return _lanes(_lanes, types.float64), generate
@@ -187,7 +187,7 @@ def _above(_: Any, value: Any) -> Any:
         blocks.append(blocks[-1])
         picks = [(1, 2, 3, 4)] * (_BLOCKS - 1) + [(1, 2, 3, 3)]
         return _join(
-            builder, [_shuffle(builder, *blocks[i : i + 2], p) for i, p in enumerate(picks)]
+            builder, [_shuffle(builder, blocks[i], blocks[i + 1], p) for i, p in enumerate(picks)]
         )
 
     return _lanes(_lanes), generate

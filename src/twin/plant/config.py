@@ -4,9 +4,9 @@ from typing import Literal
 
 from pydantic import Field
 
+from plc.temperature import TRIM_HIGH_K, TRIM_LOW_K
 from twin.model.parameters import Operation, Reactor, Settings
 
-TRIM_LOW_K, TRIM_HIGH_K = -150.0, 100.0
 LARGEST_DISTURBANCE_K = 200.0
 MODES = ("manual", "auto")
 LOCATIONS = ("bottom", "middle", "top")
@@ -17,30 +17,30 @@ class Controller(Settings):
 
     mode: Literal["manual", "auto"] = "auto"
     location: Literal["bottom", "middle", "top"] = "middle"
-    gain: float = Field(5.68, ge=0, le=100, title="Kc")
-    integral_time_min: float = Field(90.0, ge=0, le=10000, title="Ti")
-    setpoint_c: float | None = Field(None, ge=300, le=440)
+    gain: float = Field(default=5.68, ge=0, le=100, title="Kc")
+    integral_time_min: float = Field(default=90.0, ge=0, le=10000, title="Ti")
+    setpoint_c: float | None = Field(default=None, ge=300, le=440)
 
 
 class Watchdog(Settings):
     """What the plant does when the controller's heartbeat stops. The timeout is wall time."""
 
-    timeout_s: float = Field(2.0, ge=0.5, le=3600)
+    timeout_s: float = Field(default=2.0, ge=0.5, le=3600)
     on_loss: Literal["hold", "safe"] = "hold"
-    safe_trim_k: float = Field(TRIM_LOW_K, ge=TRIM_LOW_K, le=TRIM_HIGH_K)
+    safe_trim_k: float = Field(default=TRIM_LOW_K, ge=TRIM_LOW_K, le=TRIM_HIGH_K)
 
 
 class Sensors(Settings):
     """The three thermometers. The noise is a standard deviation."""
 
-    noise_k: float = Field(0.0, ge=0, le=20)
-    lag_s: float = Field(0.0, ge=0, le=3600)
+    noise_k: float = Field(default=0.0, ge=0, le=20)
+    lag_s: float = Field(default=0.0, ge=0, le=3600)
 
 
 class Actuator(Settings):
     """The trim exchanger."""
 
-    lag_s: float = Field(0.0, ge=0, le=3600)
+    lag_s: float = Field(default=0.0, ge=0, le=3600)
 
 
 class PlantConfig(Settings):

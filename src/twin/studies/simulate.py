@@ -8,11 +8,12 @@ import numpy as np
 
 from plc.blocks import pi_law
 from plc.common.errors import InputError
+from plc.temperature import TRIM_HIGH_K, TRIM_LOW_K
 from twin.model.equations import CONVERSION, OUTLET, Coefficients, coefficients
 from twin.model.jit import inlined, kernel
 from twin.model.simd import Array
 from twin.plant import process
-from twin.plant.config import LOCATIONS, TRIM_HIGH_K, TRIM_LOW_K, PlantConfig
+from twin.plant.config import LOCATIONS, PlantConfig
 from twin.plant.process import SENSORS, Lags, move
 
 COLUMNS = ("time_min", "bottom_c", "middle_c", "top_c", "conversion_pct", "trim_k")

@@ -1,0 +1,82 @@
+"""The `plc` command."""
+
+import asyncio
+import logging
+import os
+import threading
+import time
+from pathlib import Path
+from typing import Annotated, NoReturn
+
+import typer
+
+from plc.common.address import DEFAULT_URL, LOOPBACK, reserve_port
+from plc.common.command import (
+    HostOption,
+    UrlOption,
+    new_app,
+    number_option,
+    port_option,
+    run_app,
+    run_until_stopped,
+)
+from plc.common.logs import Terminal, logging_to, quiet_libraries
+from plc.program import UserProgram
+from plc.temperature import StandardProgram
+
+METRICS_PORT = 8081
+ProgramOption = Annotated[
+    Path | None, typer.Option(metavar="FILE", help="Your own PLC logic, as a Python file.")
+]
+
+log = logging.getLogger(__name__)
+app = new_app("A soft-PLC that controls an ebullated-twin plant over OPC UA.")
+
+
+@app.command()
+def run(
+    url: UrlOption = DEFAULT_URL,
+    program: ProgramOption = None,
+    scan_ms: Annotated[
+        float | None,
+        number_option("A fixed scan period; otherwise 100 ms, and less at high speed", (5, 60000)),
+    ] = None,
+    host: HostOption = LOOPBACK,
+    metrics_port: Annotated[int, port_option("The port of /metrics")] = METRICS_PORT,
+    supervised: Annotated[bool, typer.Option(hidden=True)] = False,
+) -> None:
+    """Scan until stopped. The plant may start later, and may restart."""
+    from plc.cycle import Cycle
+    from plc.metrics import Metrics, serving
+
+    logic = UserProgram(program) if program else StandardProgram()
+    port = reserve_port(host, metrics_port, "--metrics-port")
+    metrics = Metrics()
+    cycle = Cycle(logic, metrics, period_s=scan_ms and scan_ms / 1000)
+    quiet_libraries()
+    with (
+        logging_to(Terminal().handler, logging.WARNING if supervised else logging.INFO),
+        serving(metrics, port.listen()),
+    ):
+        log.info("running %s; metrics at %smetrics", program or "PI control", port.url("http"))
+        run_until_stopped(cycle.run(url), _parent_gone if supervised else None)
+
+
+async def _parent_gone() -> None:
+    """Returns when standard input closes, which it does however `twin up` ends."""
+    loop, gone = asyncio.get_running_loop(), asyncio.Event()
+
+    def watch() -> None:
+        while os.read(0, 1024):
+            pass
+        if not loop.is_closed():
+            loop.call_soon_threadsafe(gone.set)
+        time.sleep(2.0)
+        os._exit(1)  # the program is stuck in a scan
+
+    threading.Thread(target=watch, name="parent", daemon=True).start()
+    await gone.wait()
+
+
+def main() -> NoReturn:
+    run_app(app, "plc")

@@ -1,0 +1,118 @@
+"""An OPC UA client that speaks in tag names. The soft-PLC and `twin get|set|watch` use it."""
+
+import asyncio
+import os
+from collections.abc import AsyncIterator, Iterator, Mapping, Sequence
+from contextlib import asynccontextmanager, contextmanager, suppress
+from functools import cache
+from typing import Any
+
+from asyncua import Client, ua
+
+from plc.common.address import NAMESPACE_INDEX, NAMESPACE_URI
+from plc.common.errors import CommandError
+
+
+class LinkError(CommandError):
+    """The plant cannot be reached, or stopped answering."""
+
+
+class CallRefusedError(CommandError):
+    def __init__(self, method: str, status: ua.StatusCode) -> None:
+        super().__init__(f"the plant refused {method}: {status.name}")
+        self.status = status
+
+
+@cache
+def node_id(name: str) -> ua.NodeId:
+    return ua.NodeId(name, NAMESPACE_INDEX)
+
+
+class TagClient:
+    """Every method raises `LinkError` when the connection fails."""
+
+    def __init__(self, client: Client, url: str) -> None:
+        self._client = client
+        self._url = url
+
+    async def tag_names(self) -> list[str]:
+        """Every variable under the plant's objects, found by browsing."""
+        with _link_errors(self._url):
+            return [
+                str(variable.nodeid.Identifier)
+                for parent in await self._client.nodes.objects.get_children()
+                if parent.nodeid.NamespaceIndex == NAMESPACE_INDEX
+                for variable in await parent.get_variables()
+            ]
+
+    async def read(self, names: Sequence[str]) -> dict[str, Any]:
+        """The values, all from one moment. One whose status is not Good is None."""
+        items = [ua.ReadValueId(node_id(name), ua.AttributeIds.Value) for name in names]
+        with _link_errors(self._url):
+            results = await self._client.uaclient.read(ua.ReadParameters(NodesToRead=items))
+        return {name: _good_value(result) for name, result in zip(names, results, strict=True)}
+
+    async def write(self, values: Mapping[str, Any]) -> dict[str, ua.StatusCode]:
+        """Write in order, in one request. Returns the status of each value that was refused."""
+        # With no timestamps, which many servers refuse.
+        items = [
+            ua.WriteValue(node_id(name), ua.AttributeIds.Value, Value=ua.DataValue(value))
+            for name, value in values.items()
+        ]
+        with _link_errors(self._url):
+            results = await self._client.uaclient.write(ua.WriteParameters(NodesToWrite=items))
+        return {
+            name: status
+            for name, status in zip(values, results, strict=True)
+            if not status.is_good()
+        }
+
+    async def call(self, method: str, *arguments: ua.Variant) -> list[Any]:
+        owner = node_id(method.partition(".")[0])
+        request = ua.CallMethodRequest(owner, node_id(method), list(arguments))
+        with _link_errors(self._url):
+            (result,) = await self._client.uaclient.call([request])
+        if not result.StatusCode.is_good():
+            statuses = [*(result.InputArgumentResults or ()), result.StatusCode]
+            raise CallRefusedError(method, next(each for each in statuses if not each.is_good()))
+        return [output.Value for output in result.OutputArguments or ()]
+
+
+def _good_value(result: ua.DataValue) -> Any:
+    good = result.StatusCode is None or result.StatusCode.is_good()
+    return result.Value.Value if good and result.Value else None
+
+
+@asynccontextmanager
+async def connect(url: str, name: str, *, timeout_s: float = 4.0) -> AsyncIterator[TagClient]:
+    """A session with a plant. `name` is how the plant's log and `TIC.Owner` show this client."""
+    client = Client(url, timeout=timeout_s, watchdog_intervall=max(timeout_s, 10.0))
+    client.name = client.description = name
+    client.session_timeout = 30_000
+    try:
+        with _link_errors(url):
+            await client.connect()
+            namespaces = await client.get_namespace_array()
+        if namespaces[NAMESPACE_INDEX : NAMESPACE_INDEX + 1] != [NAMESPACE_URI]:
+            raise LinkError(f"the server at {url} is not an ebullated-twin plant")
+        yield TagClient(client, url)
+    finally:
+        with suppress(Exception):  # a farewell to a plant that may be gone
+            await asyncio.wait_for(client.disconnect(), 1.0)
+        client.disconnect_socket()
+
+
+@contextmanager
+def _link_errors(url: str) -> Iterator[None]:
+    try:
+        yield
+    except Exception as error:  # asyncua raises plain Exception too
+        raise LinkError(f"no plant answers at {url}: {_reason(error)}") from None
+
+
+def _reason(error: BaseException) -> str:
+    if isinstance(error, TimeoutError):
+        return "timed out"
+    if isinstance(error, OSError) and error.errno and error.errno > 0:
+        return os.strerror(error.errno).lower()
+    return _reason(error.__cause__) if error.__cause__ else str(error) or type(error).__name__

@@ -1,0 +1,143 @@
+"""The scan cycle over OPC UA: connect, scan until the link fails, and connect again."""
+
+import asyncio
+import gc
+import logging
+import math
+import os
+from collections.abc import Mapping
+from time import perf_counter
+from typing import Any
+
+from asyncua import ua
+
+from plc.common.client import CallRefusedError, LinkError, TagClient, connect
+from plc.common.logs import THIN
+from plc.metrics import Metrics
+from plc.program import Program
+from plc.scan import Scanner
+
+log = logging.getLogger(__name__)
+
+_USUAL_PERIOD_S, _SHORTEST_PERIOD_S = 0.1, 0.01
+_SIMULATED_PERIOD_S = 12.0
+_RETRY_S = 0.25
+_STALE_S = 1.0  # outputs from inputs this old are not written: the process was frozen
+
+
+def automatic_period_s(speed: float) -> float:
+    """100 ms, shortened at high speed so that a scan still comes every 12 simulated seconds."""
+    if not speed > 0:
+        return _USUAL_PERIOD_S
+    return min(max(_SIMULATED_PERIOD_S / speed, _SHORTEST_PERIOD_S), _USUAL_PERIOD_S)
+
+
+class Cycle:
+    def __init__(self, program: Program, metrics: Metrics, *, period_s: float | None) -> None:
+        self._scanner = Scanner(program, metrics)
+        self._metrics = metrics
+        self._period_s = period_s
+        self._in_control: bool | None = None
+
+    async def run(self, url: str) -> None:
+        """Control the plant at `url` until cancelled."""
+        metrics, connections, told = self._metrics, 0, ""
+        gc.freeze()  # a full collection over the imported modules would overrun a scan
+        while True:
+            try:
+                async with connect(url, f"soft-PLC {os.getpid()}") as plant:
+                    names = await plant.tag_names()
+                    log.info("connected to %s", url)
+                    metrics.reconnects.inc(connections > 0)
+                    metrics.connected.set(1)
+                    connections, told = connections + 1, ""
+                    await self._scan_for_ever(plant, await plant.read(names))
+            except LinkError as error:
+                if str(error) != told:
+                    log.log(logging.WARNING if connections else logging.INFO, "%s; retrying", error)
+                told = str(error)
+            metrics.connected.set(0)
+            metrics.in_control.set(0)
+            self._in_control = None
+            self._scanner.interrupt()
+            await asyncio.sleep(_RETRY_S)
+
+    async def _scan_for_ever(self, plant: TagClient, tags: dict[str, Any]) -> None:
+        if tags.get("Sim.Lockstep"):
+            await self._lockstep(plant, tags["Sim.ExchangeTags"])
+        else:
+            await self._paced(
+                plant, [name for name in tags if not isinstance(tags[name], str | list)]
+            )
+
+    async def _paced(self, plant: TagClient, names: list[str]) -> None:
+        deadline, heartbeat = perf_counter(), 0
+        while True:
+            began = perf_counter()
+            read = await plant.read(names)
+            values = {name: math.nan if value is None else value for name, value in read.items()}
+            # On standby only the heartbeat is tried, so that no output of ours reaches the plant.
+            outputs = self._scanner.scan(values) if self._in_control else {}
+            if perf_counter() - began > _STALE_S:
+                log.warning("a scan took over %g s; its outputs are dropped", _STALE_S, extra=THIN)
+                self._scanner.interrupt()
+                outputs = {}
+            heartbeat = ((read.get("TIC.Heartbeat") or heartbeat) + 1) % 2**32
+            beat = ua.Variant(heartbeat, ua.VariantType.UInt32)
+            await self._note(plant, await plant.write({"TIC.Heartbeat": beat, **outputs}))
+
+            ended = perf_counter()
+            self._metrics.scan_duration.observe(ended - began)
+            deadline += self._period_s or automatic_period_s(values.get("Sim.Speed", math.nan))
+            if ended > deadline:
+                self._metrics.overruns.inc()
+                deadline = ended
+            await asyncio.sleep(deadline - ended if self._in_control else _RETRY_S)
+            if not self._in_control:
+                deadline = perf_counter()
+
+    async def _lockstep(self, plant: TagClient, names: list[str]) -> None:
+        step, trim_k = 0, 0.0
+        while True:
+            try:
+                next_step, image = await plant.call(
+                    "Sim.Exchange",
+                    ua.Variant(step, ua.VariantType.UInt32),
+                    ua.Variant(trim_k, ua.VariantType.Double),
+                )
+            except CallRefusedError as refusal:
+                await self._note(plant, {"Feed.Trim": refusal.status})
+                if step and self._in_control:  # a value out of range: answer with the trim held
+                    trim_k = (await plant.read(["Feed.Trim"]))["Feed.Trim"]
+                else:
+                    step, trim_k = 0, 0.0
+                    await asyncio.sleep(_RETRY_S)
+                continue
+            await self._note(plant, {})
+            if step := next_step:
+                began = perf_counter()
+                values = dict(zip(names, image, strict=True))
+                outputs = self._scanner.scan(values)
+                trim_k = float(outputs.pop("Feed.Trim", values["Feed.Trim"]))
+                self._metrics.scan_duration.observe(perf_counter() - began)
+                if outputs:
+                    await self._note(plant, await plant.write(outputs))
+
+    async def _note(self, plant: TagClient, refused: Mapping[str, ua.StatusCode]) -> None:
+        """Report what the plant refused, and whether that leaves this PLC in control."""
+        in_control = all(status.value != ua.StatusCodes.BadLocked for status in refused.values())
+        if in_control != self._in_control:
+            self._in_control = in_control
+            self._metrics.in_control.set(in_control)
+            if in_control:
+                log.info("in control of the output")
+            else:
+                owner = (await plant.read(["TIC.Owner"]))["TIC.Owner"] or "another controller"
+                log.warning("refused: %s owns the output; standing by until it is gone", owner)
+        if refused:
+            self._metrics.refused_writes.inc(len(refused))
+        if not in_control:
+            self._scanner.interrupt()
+            return
+        for name, status in refused.items():
+            log.warning("the plant refused the program's %s: %s", name, status.name, extra=THIN)

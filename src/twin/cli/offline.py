@@ -1,0 +1,186 @@
+"""Commands that need no running plant."""
+
+import signal
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from enum import StrEnum, auto
+from pathlib import Path
+from typing import Annotated, Any, TypeVar
+
+import typer
+
+from plc.common.address import NAMESPACE_INDEX
+from plc.common.command import number_option
+from plc.common.errors import InputError
+from twin.cli.options import STEP_SPAN_S, ChartOption, ConfigOption, CsvOption, SeedOption
+from twin.cli.output import STANDARD_OUTPUT, print_table, replacing, write_csv
+from twin.model.parameters import Operation, Settings
+from twin.plant.config import LARGEST_DISTURBANCE_K, Controller, limits
+from twin.plant.config_file import load_config
+from twin.plant.tags import TAGS
+
+S = TypeVar("S", bound=Settings)
+
+
+class Control(StrEnum):
+    NONE = auto()
+    P = auto()
+    PI = auto()
+
+
+class Location(StrEnum):
+    BOTTOM = auto()
+    MIDDLE = auto()
+    TOP = auto()
+
+
+def _setting(section: type[Settings], key: str, meaning: str) -> Any:
+    default = section.model_fields[key].default
+    return number_option(f"{meaning}; {default:g}, or the plant file's", limits(section, key))
+
+
+RecycleOption = Annotated[float | None, _setting(Operation, "recycle_ratio", "Recycle ratio")]
+
+
+def _with(settings: S, **changes: object) -> S:
+    return settings.model_copy(update={k: v for k, v in changes.items() if v is not None})
+
+
+def steady(
+    feed_temperature: Annotated[
+        float | None, _setting(Operation, "feed_temperature_c", "Feed temperature in °C")
+    ] = None,
+    recycle: RecycleOption = None,
+    config: ConfigOption = None,
+    csv: CsvOption = None,
+    chart: ChartOption = None,
+) -> None:
+    """The steady state along the bed, with no trim."""
+    plant = load_config(config)
+    operation = _with(plant.operation, feed_temperature_c=feed_temperature, recycle_ratio=recycle)
+    _check_chart_name(chart)
+
+    from twin.model.equations import HEIGHTS
+    from twin.model.steady import steady_state
+    from twin.studies import charts, summaries
+
+    with computing():
+        hot = steady_state(plant.reactor, operation)
+        cold = steady_state(plant.reactor, operation, cold=True)
+    title = summaries.steady_title(operation)
+    if csv:
+        heights = (f"{z:.2f}" for z in HEIGHTS)
+        rows = zip(heights, hot.temperature_c.tolist(), hot.conversion_pct.tolist(), strict=True)
+        write_csv(csv, ("z", "temperature_c", "conversion_pct"), rows)
+    _finish(title, summaries.steady(hot, cold), csv, chart, lambda: charts.steady(hot, title))
+
+
+def simulate(
+    feed_step: Annotated[
+        float,
+        number_option(
+            "Added to the feed temperature at t = 0, in K",
+            (-LARGEST_DISTURBANCE_K, LARGEST_DISTURBANCE_K),
+        ),
+    ] = 70,
+    control: Annotated[
+        Control | None, typer.Option(case_sensitive=False, help="pi, or the plant file's.")
+    ] = None,
+    location: Annotated[
+        Location | None,
+        typer.Option(case_sensitive=False, help="The control point: middle, or the plant file's."),
+    ] = None,
+    gain: Annotated[float | None, _setting(Controller, "gain", "Gain in K/K")] = None,
+    integral_time: Annotated[
+        float | None, _setting(Controller, "integral_time_min", "Integral time in minutes")
+    ] = None,
+    recycle: RecycleOption = None,
+    minutes: Annotated[float, number_option("Length of the run", (0.001, 1e6))] = 2000,
+    step_s: Annotated[float, number_option("Simulated seconds per scan", STEP_SPAN_S)] = 12,
+    seed: SeedOption = 0,
+    config: ConfigOption = None,
+    csv: CsvOption = None,
+    chart: ChartOption = None,
+) -> None:
+    """A run from the steady state. The feed step and the recycle ratio apply at t = 0."""
+    plant = load_config(config)
+    controller = _with(
+        plant.controller,
+        mode=control and ("manual" if control is Control.NONE else "auto"),
+        location=location and location.value,
+        gain=gain,
+        integral_time_min=0.0 if control is Control.P else integral_time,
+    )
+    if control is Control.PI and not controller.integral_time_min:
+        raise InputError("--control pi needs an --integral-time above 0")
+    plant = _with(plant, controller=controller)
+    _check_chart_name(chart)
+
+    from twin.studies import charts, summaries
+    from twin.studies.simulate import COLUMNS, Simulator
+
+    with computing():
+        trace = Simulator(plant).run(
+            feed_step_k=feed_step, recycle_ratio=recycle, minutes=minutes, scan_s=step_s, seed=seed
+        )
+    ratio = plant.operation.recycle_ratio if recycle is None else recycle
+    title = summaries.run_title(controller, feed_step, ratio)
+    if csv:
+        write_csv(csv, COLUMNS, (row.tolist() for row in trace.rows))
+    _finish(title, summaries.run(trace), csv, chart, lambda: charts.run(trace, title))
+
+
+def tags(csv: CsvOption = None) -> None:
+    """The plant's tags, with their units and ranges and who may write them."""
+    rows = [
+        {
+            "tag": tag.name,
+            "node_id": f"ns={NAMESPACE_INDEX};s={tag.name}",
+            "type": tag.type_text,
+            "unit": tag.unit,
+            "low": tag.limits and tag.limits[0],
+            "high": tag.limits and tag.limits[1],
+            "written_by": tag.writer,
+            "description": tag.full_description,
+        }
+        for tag in TAGS.values()
+    ]
+    if csv:  # Excel needs the byte-order mark to read the degree sign
+        write_csv(csv, list(rows[0]), (list(row.values()) for row in rows), "utf-8-sig")
+    else:
+        print_table(
+            ("tag", "type", "unit", "range", "written by"),
+            ((t.name, t.type_text, t.unit, t.range_text, t.writer or "") for t in TAGS.values()),
+            "lllll",
+        )
+
+
+@contextmanager
+def computing() -> Iterator[None]:
+    """Let Ctrl-C end compiled code, which never looks at Python's signals."""
+    from twin.model.steady import NoSteadyStateError
+
+    previous = signal.signal(signal.SIGINT, signal.SIG_DFL)
+    try:
+        yield
+    except NoSteadyStateError as error:
+        raise InputError(str(error)) from None
+    finally:
+        signal.signal(signal.SIGINT, previous)
+
+
+def _check_chart_name(chart: Path | None) -> None:
+    if chart and chart.suffix.lower() not in (".html", ".htm"):
+        raise InputError(f"--chart {chart}: a chart is a web page, so its name must end in .html")
+
+
+def _finish(
+    title: str, summary: str, csv: str | None, chart: Path | None, draw: Callable[[], str]
+) -> None:
+    if chart:
+        with replacing(chart) as file:
+            file.write(draw())
+    if csv != STANDARD_OUTPUT:
+        print(f"{title}\n\n{summary}")
+        for path in filter(None, (csv, chart)):
+            print(f"Wrote {path}")

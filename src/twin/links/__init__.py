@@ -1,0 +1,1 @@
+"""Protocols: each turns requests into commands, and frames into its own messages."""

@@ -1,0 +1,81 @@
+"""The plant's Prometheus metrics."""
+
+import re
+from collections.abc import Callable, Iterator
+
+from prometheus_client import CollectorRegistry, Histogram, ProcessCollector
+from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metric
+from prometheus_client.registry import Collector
+
+from plc.metrics import DURATION_BUCKETS_S
+from twin.plant.tags import NUMERIC_TAGS, TAGS, Kind, Tag
+from twin.runtime.commands import Commands
+from twin.runtime.engine import Engine
+
+# Prometheus names carry a base unit: the suffix, and the factor to it.
+_BASE_UNITS = {
+    "°C": ("_celsius", 1.0),
+    "K": ("_kelvin", 1.0),
+    "%": ("_ratio", 0.01),
+    "s": ("_seconds", 1.0),
+    "min": ("_seconds", 60.0),
+}
+
+
+def gauge_name(tag: Tag) -> str:
+    words = re.sub(r"(?<=[a-z])(?=[A-Z])|\.", "_", tag.name).lower()
+    return f"twin_{words}{_BASE_UNITS.get(tag.unit, ('', 1))[0]}"
+
+
+# The UInt32 tags are counts and handshakes, which are no gauges.
+GAUGES = {
+    gauge_name(TAGS[name]): TAGS[name]
+    for name in NUMERIC_TAGS
+    if TAGS[name].kind is not Kind.UINT32
+}
+
+
+def plant_registry(
+    engine: Engine, commands: Commands, sessions: Callable[[], int]
+) -> CollectorRegistry:
+    registry = CollectorRegistry()
+    registry.register(_PlantCollector(engine, commands, sessions))
+    ProcessCollector(registry=registry)
+    lateness = Histogram(
+        "twin_tick_lateness_seconds",
+        "How long after its deadline a paced tick began",
+        buckets=DURATION_BUCKETS_S,
+        registry=registry,
+    )
+    engine.on_lateness.append(lateness.observe)
+    return registry
+
+
+class _PlantCollector(Collector):
+    """Reads the latest frame when scraped, so that a step pays nothing for it."""
+
+    def __init__(self, engine: Engine, commands: Commands, sessions: Callable[[], int]) -> None:
+        self._engine = engine
+        self._commands = commands
+        self._sessions = sessions
+
+    def collect(self) -> Iterator[Metric]:
+        frame = self._engine.frames.latest
+        for name, tag in GAUGES.items():
+            value = frame.number(tag.name) * _BASE_UNITS.get(tag.unit, ("", 1))[1]
+            yield GaugeMetricFamily(name, f"{tag.name}: {tag.full_description}", value)
+        for name, tag_name in (
+            ("twin_tick_overruns", "Sim.Overruns"),
+            ("twin_suspensions", "Sim.Suspensions"),
+        ):
+            yield CounterMetricFamily(name, TAGS[tag_name].description, frame.number(tag_name))
+        yield CounterMetricFamily(
+            "twin_controller_losses", "Times a controller was lost", self._engine.ownership.losses
+        )
+        yield GaugeMetricFamily("twin_opcua_sessions", "Active OPC UA sessions", self._sessions())
+        refused = CounterMetricFamily(
+            "twin_refused_writes", "Writes and calls that were refused", labels=["reason"]
+        )
+        for reason, count in self._commands.refusals.items():
+            refused.add_metric([reason.value], count)
+        yield refused

@@ -1,0 +1,22 @@
+"""Why a command was refused. Each protocol turns the reason into its own code."""
+
+from enum import StrEnum, auto
+
+
+class Reason(StrEnum):
+    UNKNOWN_TAG = auto()
+    READ_ONLY = auto()
+    WRONG_TYPE = auto()
+    NOT_FINITE = auto()
+    OUT_OF_RANGE = auto()
+    OUTPUT_OWNED = auto()
+    WRONG_STATE = auto()
+    UNSUPPORTED = auto()
+
+
+class RefusedError(Exception):
+    """A command that changed nothing."""
+
+    def __init__(self, reason: Reason, message: str) -> None:
+        super().__init__(message)
+        self.reason = reason

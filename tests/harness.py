@@ -1,0 +1,196 @@
+"""Starts the real commands as processes, on free loopback ports."""
+
+import asyncio
+import inspect
+import os
+import re
+import socket
+import subprocess
+import sys
+import threading
+import time
+import urllib.error
+import urllib.request
+from contextlib import suppress
+from pathlib import Path
+
+import psutil
+from prometheus_client.parser import text_string_to_metric_families
+
+ROOT = Path(__file__).parents[1]
+PATIENCE_S = 60  # only ever spent by a failing test
+_ENVIRONMENT = os.environ | {"PYTHONIOENCODING": "utf-8"}
+_HTTP = urllib.request.build_opener(urllib.request.ProxyHandler({}))
+
+
+def command_line(package, *arguments):
+    return [sys.executable, "-m", package, *map(str, arguments)]
+
+
+def run(package, *arguments, **options):
+    """Run a command to its end."""
+    options = {"env": _ENVIRONMENT, "timeout": PATIENCE_S, **options}
+    line = command_line(package, *arguments)
+    return subprocess.run(line, capture_output=True, encoding="utf-8", **options)
+
+
+def error_line(result, status=2):
+    """The one line that a failed command printed."""
+    assert result.returncode == status, result.stdout + result.stderr
+    (line,) = result.stderr.splitlines()
+    return line
+
+
+def free_port():
+    with socket.create_server(("127.0.0.1", 0)) as probe:
+        return probe.getsockname()[1]
+
+
+def wait_for(condition, what=None):
+    """The first true result of `condition`."""
+    deadline = time.monotonic() + PATIENCE_S
+    while not (result := condition()):
+        assert time.monotonic() < deadline, what() if what else "the condition never held"
+        time.sleep(0.01)
+    return result
+
+
+async def eventually(condition):
+    """As `wait_for`, in a coroutine. `condition` may be one too."""
+    async with asyncio.timeout(PATIENCE_S):
+        while True:
+            result = condition()
+            if result := await result if inspect.isawaitable(result) else result:
+                return result
+            await asyncio.sleep(0.01)
+
+
+async def until(client, name, holds):
+    """Wait until a tag's value meets a condition, or equals a value. Returns the value."""
+
+    async def matches():
+        value = await read(client, name)
+        return [value] if (holds(value) if callable(holds) else value == holds) else None
+
+    return (await eventually(matches))[0]
+
+
+async def read(client, name):
+    return (await client.read([name]))[name]
+
+
+async def write(client, values):
+    assert await client.write(values) == {}
+
+
+def fetch(url):
+    """The status and the body."""
+    try:
+        with _HTTP.open(url, timeout=PATIENCE_S) as response:
+            return response.status, response.read().decode()
+    except urllib.error.HTTPError as error:
+        return error.code, error.read().decode()
+
+
+def scrape(url):
+    """Each sample's value, by its name followed by its labels' values."""
+    return {
+        " ".join([sample.name, *sample.labels.values()]): sample.value
+        for family in text_string_to_metric_families(fetch(url)[1])
+        for sample in family.samples
+    }
+
+
+class Process:
+    """A running command, and what it has printed."""
+
+    def __init__(self, line, **options):
+        self.popen = subprocess.Popen(
+            line,
+            stdin=subprocess.DEVNULL,
+            stdout=subprocess.PIPE,
+            stderr=subprocess.STDOUT,
+            encoding="utf-8",
+            **{"env": _ENVIRONMENT, **options},
+        )
+        self.system = psutil.Process(self.popen.pid)
+        self.output = ""
+        self._reader = threading.Thread(target=self._read, daemon=True)
+        self._reader.start()
+
+    def _read(self):
+        with self.popen.stdout as lines:
+            for line in lines:
+                self.output += line
+
+    def says(self, pattern):
+        """Wait until the output matches."""
+
+        def search():
+            alive = self._reader.is_alive()
+            found = re.search(pattern, self.output)
+            assert found or alive, f"ended without {pattern!r}:\n{self.output}"
+            return found
+
+        return wait_for(search, lambda: f"never said {pattern!r}:\n{self.output}")
+
+    def wait(self):
+        status = self.popen.wait(PATIENCE_S)
+        self._reader.join(PATIENCE_S)
+        return status
+
+    def kill(self):
+        self.popen.kill()
+        self.wait()
+
+    def __enter__(self):
+        return self
+
+    def __exit__(self, *_):
+        with suppress(psutil.NoSuchProcess):
+            for process in [*self.system.children(recursive=True), self.system]:
+                with suppress(psutil.NoSuchProcess):
+                    process.kill()
+        self.wait()
+
+
+class Twin(Process):
+    """`twin up` or `twin serve`."""
+
+    def __init__(self, command, *arguments, port=0, launcher=None, **options):
+        ports = ["--opcua-port", port, "--http-port", 0]
+        ports += ["--plc-metrics-port", 0] if command == "up" else []
+        line = [*(launcher or command_line("twin")), command, *ports, *arguments]
+        super().__init__(list(map(str, line)), **options)
+
+    @property
+    def url(self):
+        return self.says(r"OPC UA +(\S+)")[1]
+
+    @property
+    def port(self):
+        return int(self.url.strip("/").rpartition(":")[2])
+
+    @property
+    def http(self):
+        return self.says(r"Metrics +(\S+)metrics")[1]
+
+    def metrics(self):
+        return scrape(f"{self.http}metrics")
+
+    def plc_metrics(self):
+        return scrape(self.says(r"PLC metrics +(\S+)")[1])
+
+    @property
+    def plc(self):
+        """The soft-PLC that last attached."""
+        self.says("controller attached")
+        return psutil.Process(int(re.findall(r"attached: soft-PLC (\d+)", self.output)[-1]))
+
+
+class Plc(Process):
+    def __init__(self, url, *arguments):
+        super().__init__(command_line("plc", "run", "--url", url, "--metrics-port", 0, *arguments))
+
+    def metrics(self):
+        return scrape(self.says(r"metrics at (\S+)")[1])
