@@ -228,7 +228,7 @@ async def test_a_frozen_plant_reports_it_and_does_not_jump(start):
 
 async def test_feedforward_all_but_cancels_the_step(start):
     example = ROOT / "examples" / "feedforward.py"
-    twin = start(Twin("up", "--lockstep", "--paused", "--speed", "max", "--program", example))
+    twin = start(Twin("up", "--paused", "--speed", "max", "--program", example))
     async with connect(twin.url, "test") as plant:
         await run_to(plant, 1)
         await write(plant, STEP)

@@ -53,13 +53,21 @@ def run(
     port = reserve_port(host, metrics_port, "--metrics-port")
     metrics = Metrics()
     cycle = Cycle(logic, metrics, period_s=scan_ms and scan_ms / 1000)
+    terminal = Terminal()
+
+    async def control() -> None:
+        async with asyncio.TaskGroup() as tasks:
+            tasks.create_task(cycle.run(url), name="scan cycle")
+            if not supervised:
+                tasks.create_task(terminal.keep_showing(metrics.summary), name="status")
+
     quiet_libraries()
     with (
-        logging_to(Terminal().handler, logging.WARNING if supervised else logging.INFO),
+        logging_to(terminal.handler, logging.WARNING if supervised else logging.INFO),
         serving(metrics, port.listen()),
     ):
         log.info("running %s; metrics at %smetrics", program or "PI control", port.url("http"))
-        run_until_stopped(cycle.run(url), _parent_gone if supervised else None)
+        run_until_stopped(control(), _parent_gone if supervised else None)
 
 
 async def _parent_gone() -> None:

@@ -13,6 +13,7 @@ from asyncua import ua
 
 from plc.common.client import CallRefusedError, LinkError, TagClient, connect
 from plc.common.logs import THIN
+from plc.image import MAX_SPEED
 from plc.metrics import Metrics
 from plc.program import Program
 from plc.scan import Scanner
@@ -29,6 +30,8 @@ def automatic_period_s(speed: float) -> float:
     """100 ms, shortened at high speed so that a scan still comes every 12 simulated seconds."""
     if not speed > 0:
         return _USUAL_PERIOD_S
+    if speed >= MAX_SPEED:  # the plant does not wait, so neither do we
+        return 0.0
     return min(max(_SIMULATED_PERIOD_S / speed, _SHORTEST_PERIOD_S), _USUAL_PERIOD_S)
 
 
@@ -88,9 +91,10 @@ class Cycle:
 
             ended = perf_counter()
             self._metrics.scan_duration.observe(ended - began)
-            deadline += self._period_s or automatic_period_s(values.get("Sim.Speed", math.nan))
+            period_s = self._period_s or automatic_period_s(values.get("Sim.Speed", math.nan))
+            deadline += period_s
             if ended > deadline:
-                self._metrics.overruns.inc()
+                self._metrics.overruns.inc(period_s > 0)
                 deadline = ended
             await asyncio.sleep(deadline - ended if self._in_control else _RETRY_S)
             if not self._in_control:

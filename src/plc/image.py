@@ -5,6 +5,9 @@ from collections.abc import Iterator, Mapping
 
 from plc.common.errors import did_you_mean
 
+MAX_SPEED = 1e6
+"""The top of `Sim.Speed`'s range stands for `max`: no pacing at all."""
+
 Outputs = dict[str, float]
 """What a program wants written, by tag name. It is empty at the start of each scan."""
 

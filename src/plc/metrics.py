@@ -50,6 +50,18 @@ class Metrics:
         for unknown in (self.measurement, self.setpoint, self.output):
             unknown.set(float("nan"))
 
+    def summary(self) -> str:
+        def value(name: str) -> float:
+            return self.registry.get_sample_value(f"plc_{name}") or 0.0
+
+        scans = value("scan_duration_seconds_count")
+        mean_ms = 1e3 * value("scan_duration_seconds_sum") / max(scans, 1)
+        state = "standing by" if value("connected") else "no plant"
+        if value("in_control"):
+            state = f"in control | trim {value('output_kelvin'):+z.1f} K"
+        overruns = value("scan_overruns_total")
+        return f"{state} | {scans:.0f} scans, mean {mean_ms:.2f} ms | {overruns:.0f} overruns"
+
 
 class _Handler(WSGIRequestHandler):
     timeout = 10  # frees the thread of a client that never sends

@@ -23,8 +23,9 @@ def new_app(summary: str) -> typer.Typer:
     app = typer.Typer(
         help=summary,
         add_completion=False,
+        rich_markup_mode=None,
         pretty_exceptions_enable=False,
-        context_settings={"help_option_names": ["-h", "--help"]},
+        context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
     )
 
     @app.callback(invoke_without_command=True)

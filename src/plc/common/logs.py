@@ -1,5 +1,6 @@
 """Log output that never holds up the caller, even when a terminal, pipe or disk does."""
 
+import asyncio
 import logging
 import queue
 import shutil
@@ -82,6 +83,16 @@ class Terminal:
 
     def show_status(self, status: str) -> None:
         self.handler.background.submit(partial(self._draw, None, status))
+
+    async def keep_showing(self, status: Callable[[], str]) -> None:
+        """Redraw a status line, or print it now and then to a file or pipe, until cancelled."""
+        show, period_s = (self.show_status, 0.25) if self.interactive else (self.print, 10.0)
+        try:
+            while True:
+                show(status())
+                await asyncio.sleep(period_s)
+        finally:
+            self.show_status("")
 
     def _draw(self, line: str | None, status: str | None = None) -> None:
         text = "" if line is None else f"{line}\n"

@@ -17,11 +17,12 @@ from plc.common.address import LOOPBACK, OPCUA_PORT, Port, reserve_port
 from plc.common.command import HostOption, number_option, port_option, run_until_stopped
 from plc.common.errors import InputError
 from plc.common.logs import LineHandler, Terminal, logging_to, quiet_libraries
+from plc.image import MAX_SPEED
 from twin.cli.offline import computing
 from twin.cli.options import STEP_SPAN_S, ConfigOption, SeedOption
 from twin.cli.supervisor import PlcProcess
 from twin.plant.config_file import load_config
-from twin.plant.tags import MAX_SPEED, SPEED_SPAN
+from twin.plant.tags import SPEED_SPAN
 from twin.runtime.clock import ClockOptions
 
 SpeedOption = Annotated[
@@ -83,7 +84,9 @@ def _run(options: ServeOptions) -> None:
     clock = ClockOptions(
         speed=options.speed,
         paused=options.paused,
-        lockstep=options.lockstep,
+        # Unpaced and not waited for, the PLC would see the plant too seldom to control it.
+        lockstep=options.lockstep
+        or (isinstance(options, UpOptions) and options.speed >= MAX_SPEED),
         tick_s=options.tick_ms / 1000,
         step_s=options.step_s,
     )

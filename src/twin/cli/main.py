@@ -8,13 +8,13 @@ from twin.cli import live, offline, remote
 app = new_app("A real-time digital twin of an ebullated-bed hydrocracking reactor.")
 
 for command in (live.up, live.serve):
-    app.command(rich_help_panel="Run a plant")(command)
+    app.command()(command)
 for name, tool in remote.COMMANDS.items():
     # So that a negative value is not taken for an option.
     settings = {"ignore_unknown_options": name == "set"}
-    app.command(name, rich_help_panel="Reach a running plant", context_settings=settings)(tool)
+    app.command(name, context_settings=settings)(tool)
 for study in (offline.steady, offline.simulate, offline.tags):
-    app.command(rich_help_panel="Offline")(study)
+    app.command()(study)
 
 
 def main() -> NoReturn:

@@ -131,7 +131,7 @@ def simulate(
 
 
 def tags(csv: CsvOption = None) -> None:
-    """The plant's tags, with their units and ranges and who may write them."""
+    """List the tags, with units, ranges and who may write."""
     rows = [
         {
             "tag": tag.name,

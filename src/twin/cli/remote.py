@@ -81,7 +81,7 @@ def set_(
 def advance(
     text: Annotated[str, typer.Argument(metavar="SECONDS")], url: UrlOption = DEFAULT_URL
 ) -> None:
-    """Move a paused plant on by that many simulated seconds, with its inputs held."""
+    """Move a paused plant on. Its inputs are held meanwhile."""
     from asyncua import ua
 
     from plc.common.client import CallRefusedError

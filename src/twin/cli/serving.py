@@ -3,19 +3,20 @@
 import asyncio
 import gc
 import logging
+import os
 from collections.abc import Mapping
 from contextlib import AsyncExitStack
 
 from plc.common.address import DEFAULT_URL, Port
 from plc.common.logs import Terminal
-from twin.cli.status import show_status
+from plc.image import MAX_SPEED
+from twin.cli.status import status_line
 from twin.cli.supervisor import PlcProcess
 from twin.links.http import serve_http
 from twin.links.metrics import plant_registry
 from twin.links.opcua.server import OpcUaLink
 from twin.plant.config import Watchdog
 from twin.plant.plant import Plant
-from twin.plant.tags import MAX_SPEED
 from twin.runtime.advice import warn_about_timing
 from twin.runtime.clock import ClockOptions
 from twin.runtime.commands import Commands
@@ -61,7 +62,8 @@ async def run(
             tasks.create_task(engine.run(), name="engine")
             tasks.create_task(opcua.notify_subscribers(), name="subscriptions")
             tasks.create_task(warn_about_timing(engine), name="advice")
-            tasks.create_task(show_status(engine.frames, terminal), name="status")
+            status = terminal.keep_showing(lambda: status_line(engine.frames.latest))
+            tasks.create_task(status, name="status")
             if plc:
                 tasks.create_task(plc.keep_running(), name="soft-PLC")
             ready.set()
@@ -78,12 +80,13 @@ async def _wait_for_plc(plc: PlcProcess, engine: Engine) -> None:
 def _banner(clock: ClockOptions, addresses: Mapping[str, str]) -> str:
     speed = "max" if clock.speed >= MAX_SPEED else f"{clock.speed:g}"
     mode = f" in lockstep, {clock.step_s:g} s a step," if clock.lockstep else ""
+    command = os.environ.get("TWIN_COMMAND", "twin")  # run.py names itself here
     url = addresses["OPC UA"]
     flag = "" if url == DEFAULT_URL else f" --url {url}"
     return "\n".join(
         [
             f"ebullated-twin is up{mode} at speed {speed}. Ctrl-C stops it.",
             *(f"  {name:12} {address}" for name, address in addresses.items()),
-            f"In another terminal, try: twin set Disturbance.FeedTemperature 70{flag}",
+            f"In another terminal, try: {command} set Disturbance.FeedTemperature 70{flag}",
         ]
     )

@@ -1,11 +1,6 @@
 """The status line of a running plant."""
 
-import asyncio
-
-from plc.common.logs import Terminal
-from twin.runtime.frame import Frame, Frames
-
-_REDRAW_S, _REPRINT_S = 0.25, 10.0
+from twin.runtime.frame import Frame
 
 
 def status_line(frame: Frame) -> str:
@@ -33,14 +28,3 @@ def status_line(frame: Frame) -> str:
     if overruns := frame.number("Sim.Overruns"):
         parts.append(f"{overruns} overruns")
     return " | ".join(parts)
-
-
-async def show_status(frames: Frames, terminal: Terminal) -> None:
-    """Redraw the line in a terminal, or print it now and then to a file, until cancelled."""
-    try:
-        while True:
-            show = terminal.show_status if terminal.interactive else terminal.print
-            show(status_line(frames.latest))
-            await asyncio.sleep(_REDRAW_S if terminal.interactive else _REPRINT_S)
-    finally:
-        terminal.show_status("")

@@ -5,8 +5,9 @@ from typing import Any
 
 from plc.common.command import parse_number, printable
 from plc.common.errors import InputError, did_you_mean
+from plc.image import MAX_SPEED
 from twin.plant.refusal import RefusedError
-from twin.plant.tags import MAX_SPEED, TAGS, Kind, Tag
+from twin.plant.tags import TAGS, Kind, Tag
 
 _TRUTH = {
     **dict.fromkeys(("true", "on", "yes", "1"), True),

@@ -4,6 +4,7 @@ import math
 from dataclasses import KW_ONLY, dataclass
 from enum import StrEnum, auto
 
+from plc.image import MAX_SPEED
 from plc.temperature import TRIM_HIGH_K, TRIM_LOW_K
 from twin.model.parameters import Operation
 from twin.plant.config import (
@@ -16,9 +17,6 @@ from twin.plant.config import (
 from twin.plant.refusal import Reason, RefusedError
 
 Value = float | int | bool | str | tuple[float, ...] | tuple[str, ...]
-
-MAX_SPEED = 1e6
-"""The top of `Sim.Speed`'s range stands for `max`: no pacing at all."""
 
 SPEED_SPAN = (0.01, MAX_SPEED)
 LARGEST_UINT32 = 2**32 - 1

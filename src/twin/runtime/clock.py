@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from twin.plant.tags import MAX_SPEED
+from plc.image import MAX_SPEED
 
 SHORTEST_TICK_S = 0.01
 LONGEST_PACED_STEP_S = 60.0

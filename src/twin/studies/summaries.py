@@ -58,9 +58,9 @@ def run(trace: Trace) -> str:
         lines.append(f"{name:12}" + "".join(f"{value:z10.2f}" for value in figures) + f"  {unit}")
     lines.append("")
 
-    last_tenth = trace.controlled_c[len(trace.rows) * 9 // 10 :]
-    if np.ptp(last_tenth) > SETTLED_K:
-        lines.append(f"The {trace.location} has not settled within 1 K after {end_min:g} min.")
+    late_swing_k = np.ptp(trace.controlled_c[len(trace.rows) * 3 // 4 :])
+    if late_swing_k > min(SETTLED_K, 0.01 + 0.2 * np.ptp(trace.controlled_c)):
+        lines.append(f"The {trace.location} has not settled after {end_min:g} min.")
     else:
         lines.append(
             f"The {trace.location} stays within 1 K of its final value "

@@ -1,0 +1,29 @@
+"""Stock asyncua with one method of the shape of Sim.Exchange, which does no work."""
+
+import asyncio
+import sys
+
+from asyncua import Server, ua
+
+from plc.common.client import node_id
+
+
+async def main(url: str, values: int) -> None:
+    server = Server()
+    await server.init()
+    server.set_endpoint(url)
+    server.set_security_policy([ua.SecurityPolicyType.NoSecurity])
+    await server.register_namespace("urn:ebullated-twin")
+    sim = await server.nodes.objects.add_object(node_id("Sim"), "Sim")
+
+    async def exchange(_: ua.NodeId, step: ua.Variant, trim: ua.Variant) -> list[ua.Variant]:
+        return [step, ua.Variant([trim.Value] * values, ua.VariantType.Double)]
+
+    await sim.add_method(node_id("Sim.Exchange"), "Exchange", exchange)
+    async with server:
+        print("listening", flush=True)
+        await asyncio.Event().wait()
+
+
+if __name__ == "__main__":
+    asyncio.run(main(sys.argv[1], int(sys.argv[2])))

@@ -1,0 +1,59 @@
+"""Sets the project up in .venv, if that is needed, and runs it. Needs only Python 3.11 or newer.
+
+python run.py [up|serve|get|set|...]   the `twin` command; `up` if none is given
+python run.py plc ...                  the `plc` command
+python run.py test ...                 the tests
+python run.py benchmark ...            the benchmarks
+"""
+
+import hashlib
+import os
+import signal
+import subprocess
+import sys
+from pathlib import Path
+
+ROOT = Path(__file__).resolve().parent
+VENV = ROOT / ".venv"
+PYTHON = VENV / ("Scripts/python.exe" if os.name == "nt" else "bin/python")
+OLDEST_PYTHON = (3, 11)
+FOR_DEVELOPERS = {"test": "pytest", "benchmark": "benchmarks"}
+
+
+def set_up(*, developer: bool) -> None:
+    digest = hashlib.sha256(bytes(ROOT) + (ROOT / "pyproject.toml").read_bytes()).hexdigest()
+    stamp = VENV / "installed"
+    done = stamp.read_text() if stamp.exists() and PYTHON.exists() else ""
+    if done.startswith(digest + "[dev]" * developer):
+        return
+    print(f"Setting up {VENV} (once; about a minute)...", file=sys.stderr)
+    if not done and subprocess.call([sys.executable, "-m", "venv", str(VENV)], stdout=sys.stderr):
+        sys.exit("Could not make a virtual environment. On Debian or Ubuntu, install python3-venv.")
+    install = [str(PYTHON), "-m", "pip", "install", "--quiet", "--disable-pip-version-check"]
+    if subprocess.call([*install, "-e", "." + "[dev]" * developer], cwd=ROOT, stdout=sys.stderr):
+        sys.exit("Could not install the dependencies; pip says why above.")
+    stamp.write_text(digest + "[dev]" * developer)
+
+
+def main() -> None:
+    if sys.version_info < OLDEST_PYTHON:
+        sys.exit(f"This needs Python 3.11 or newer, and was run by {sys.version.split()[0]}.")
+    first, *rest = sys.argv[1:] or ["up"]
+    set_up(developer=first in FOR_DEVELOPERS)
+    if first in FOR_DEVELOPERS:
+        os.chdir(ROOT)
+        arguments = ["-m", FOR_DEVELOPERS[first], *rest]
+    else:
+        os.environ["TWIN_COMMAND"] = f"python {sys.argv[0]}"
+        arguments = ["-P", "-m", *([] if first == "plc" else ["twin"]), first, *rest]
+    if os.name != "nt":
+        os.execv(PYTHON, [str(PYTHON), *arguments])
+    signal.signal(signal.SIGINT, lambda *_: None)  # the command gets Ctrl-C too, and handles it
+    sys.exit(subprocess.call([str(PYTHON), *arguments]))
+
+
+if __name__ == "__main__":
+    try:
+        main()
+    except KeyboardInterrupt:
+        sys.exit(130)

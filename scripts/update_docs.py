@@ -1,0 +1,87 @@
+"""Rewrites the docs' tables from the code: `python -m scripts.update_docs`."""
+
+import re
+from collections.abc import Iterable, Sequence
+from pathlib import Path
+
+from prometheus_client import CollectorRegistry
+
+from plc.metrics import Metrics
+from twin.links.metrics import GAUGES, plant_registry
+from twin.plant.config import PlantConfig
+from twin.plant.config_file import allowed
+from twin.plant.plant import Plant
+from twin.plant.tags import TAGS
+from twin.runtime.clock import ClockOptions
+from twin.runtime.commands import Commands
+from twin.runtime.engine import Engine
+
+DOCS = Path(__file__).parents[1] / "docs"
+
+
+def table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
+    lines = [header, ["---"] * len(header), *rows]
+    return "".join(f"| {' | '.join(map(str, line))} |\n" for line in lines)
+
+
+def tags() -> str:
+    return table(
+        ("tag", "type", "unit", "range", "written by", "meaning"),
+        (
+            (f"`{t.name}`", t.type_text, t.unit, t.range_text, t.writer or "", t.description)
+            for t in TAGS.values()
+        ),
+    )
+
+
+def settings() -> str:
+    return table(
+        ("section", "key", "symbol", "default", "allowed"),
+        (
+            (
+                f"`[{name}]`",
+                f"`{key}`",
+                field.title or "",
+                field.default,
+                allowed(type(section), key),
+            )
+            for name, section in PlantConfig()
+            for key, field in type(section).model_fields.items()
+        ),
+    ).replace("| None |", "| |")
+
+
+def metrics(registry: CollectorRegistry) -> str:
+    return table(
+        ("metric", "type", "meaning"),
+        (
+            (
+                f"`{family.name}{'_total' * (family.type == 'counter')}`",
+                family.type,
+                f"`{GAUGES[family.name].name}`" if family.name in GAUGES else family.documentation,
+            )
+            for family in registry.collect()
+            if not family.name.startswith("process_")
+        ),
+    )
+
+
+def updated_pages() -> dict[Path, str]:
+    config = PlantConfig()
+    engine = Engine(Plant(config), ClockOptions(), config.watchdog)
+    tables = {
+        "tags": tags(),
+        "settings": settings(),
+        "plant metrics": metrics(plant_registry(engine, Commands(engine), lambda: 0)),
+        "plc metrics": metrics(Metrics().registry),
+    }
+    marked = re.compile(r"(<!-- generated: (.+?) -->\n).*?(<!-- end -->)", re.DOTALL)
+    return {
+        page: marked.sub(lambda at: at[1] + tables[at[2]] + at[3], page.read_text("utf-8"))
+        for page in DOCS.glob("*.md")
+    }
+
+
+if __name__ == "__main__":
+    for path, text in updated_pages().items():
+        path.write_text(text, "utf-8", newline="\n")

@@ -1,0 +1,74 @@
+"""What the compiler makes of the kernel, and what the cache keeps."""
+
+import os
+import platform
+import re
+import shutil
+import subprocess
+import sys
+
+import numpy as np
+from numba import njit
+
+from tests.harness import ROOT
+from twin.model.equations import coefficients
+from twin.model.exponential import exp2
+from twin.model.integrator import integrate
+from twin.model.parameters import Operation, Reactor
+from twin.model.simd import load, store
+
+
+def test_exp2_is_accurate_over_its_range():
+    @njit
+    def apply(values):
+        for start in range(0, len(values), 20):
+            store(values, start, exp2(load(values, start)))
+
+    powers = np.r_[np.random.default_rng(0).uniform(-1000, 1000, 19996), 0, 0.5, -0.5, 1000]
+    result = powers.copy()
+    apply(result)
+    assert np.abs(result / np.exp2(powers) - 1).max() < 1e-11
+
+
+def test_the_step_is_vector_code_with_no_allocation_and_no_call_to_exp():
+    @njit(error_model="numpy", no_cfunc_wrapper=True)
+    def step(state, c):
+        integrate(state, c, 0.0, 1.0)
+
+    step(np.repeat([0.8, 400.0], 20), coefficients(Reactor(), Operation()))
+    (assembly,) = step.inspect_asm().values()
+    assert not re.search(r"NRT_MemInfo_alloc|NRT_Allocate|malloc|\b_?(exp2?|pow)\b", assembly)
+    if platform.machine().lower() in ("x86_64", "amd64"):
+        packed, scalar = (
+            len(re.findall(rf"\tv?(?:add|sub|mul|div|fn?m(?:add|sub)\d+){kind}d\s", assembly))
+            for kind in "ps"
+        )
+    else:
+        packed, scalar = (len(re.findall(rf"\tf(?:add|mul|mla)\s+{r}\d", assembly)) for r in "vd")
+    assert packed > 4 * scalar > 0
+
+
+def test_the_cache_is_used_survives_damage_and_sees_edits_to_other_files(tmp_path):
+    shutil.copytree(ROOT / "src" / "twin" / "model", tmp_path / "twin" / "model")
+    (tmp_path / "twin" / "__init__.py").touch()
+    script = (
+        "import numpy as np; from twin.model.equations import *; out = np.empty(40);"
+        "derivatives(np.repeat([0.5, 400.0], 20), coefficients(Reactor(), Operation()), 0.0, out);"
+        "print(len(derivatives.stats.cache_hits), out[5])"
+    )
+
+    def hits_and_result():
+        environment = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path / "cache")}
+        line = [sys.executable, "-c", script]
+        hits, result = subprocess.check_output(line, cwd=tmp_path, env=environment).split()
+        return int(hits), float(result)
+
+    hits, result = hits_and_result()
+    assert hits == 0
+    for path in (tmp_path / "cache").rglob("*.nb?"):
+        path.write_bytes(path.read_bytes()[:100])
+    assert hits_and_result() == (0, result)
+    assert hits_and_result() == (1, result)
+    source = tmp_path / "twin" / "model" / "exponential.py"
+    source.write_text(source.read_text("utf-8").replace("low + f4", "2.0 * low + f4"), "utf-8")
+    assert hits_and_result()[1] > 1.5 * result

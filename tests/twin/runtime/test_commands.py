@@ -1,0 +1,115 @@
+"""The command path and the running engine, with no protocol."""
+
+import asyncio
+
+import pytest
+
+from plc.image import MAX_SPEED
+from tests.harness import eventually
+from twin.model.parameters import Reactor
+from twin.plant.config import PlantConfig, Watchdog
+from twin.plant.plant import Plant
+from twin.plant.refusal import RefusedError
+from twin.plant.tags import TAGS
+from twin.runtime.clock import ClockOptions
+from twin.runtime.commands import Commands
+from twin.runtime.engine import Engine
+from twin.runtime.ownership import Actor
+
+PLC, PERSON = Actor("plc"), Actor("person")
+SAFE = PlantConfig(watchdog=Watchdog(timeout_s=0.5, on_loss="safe"))
+
+
+@pytest.fixture
+async def running():
+    tasks = []
+
+    def start(config=None, **options):
+        config = config or PlantConfig()
+        engine = Engine(Plant(config), ClockOptions(**options), config.watchdog)
+        tasks.append(asyncio.create_task(engine.run()))
+        return Commands(engine), lambda name: engine.frames.latest.values[name]
+
+    yield start
+    assert all(task.cancel() for task in tasks)
+
+
+def test_a_frame_has_every_tag():
+    engine = Engine(Plant(PlantConfig()), ClockOptions(), Watchdog())
+    assert set(engine.frames.latest.values) == set(TAGS)
+
+
+async def test_pause_resume_speed_and_pause_at(running):
+    commands, value = running(speed=1, tick_s=0.01)
+    await eventually(lambda: value("Sim.Time") > 0)
+    with pytest.raises(RefusedError, match="paused first"):
+        await commands.advance(PERSON, 1)
+    with pytest.raises(RefusedError, match="not in the future"):
+        await commands.write(PERSON, "Sim.PauseAt", 0.001)
+    await commands.write(PERSON, "Sim.Speed", 5000)
+    await commands.write(PERSON, "Sim.PauseAt", 1234.5)
+    await eventually(lambda: value("Sim.Paused"))
+    assert (value("Sim.Time"), value("Sim.PauseAt"), value("Sim.State")) == (1234.5, 0, 1)
+    assert await commands.advance(PERSON, 0.5) == 1235
+    await commands.write(PERSON, "Sim.Paused", False)
+    await eventually(lambda: value("Sim.Time") > 1235)
+
+
+async def test_a_long_advance_holds_its_inputs_and_lets_others_run(running):
+    commands, value = running(PlantConfig(reactor=Reactor(residence_time_min=1)), paused=True)
+    before_c = value("Reactor.TempTop")
+    advance = asyncio.create_task(commands.advance(PERSON, 30 * 86400))
+    await asyncio.sleep(0)
+    assert not advance.done()
+    await commands.write(PERSON, "Feed.Trim", 50)
+    assert await advance == 30 * 86400
+    assert value("Reactor.TempTop") == pytest.approx(before_c, abs=1e-6)
+
+
+async def test_a_repeated_heartbeat_is_a_stopped_one(running):
+    commands, value = running(SAFE)
+
+    async def lost():
+        await commands.write(PLC, "TIC.Heartbeat", 1)
+        return value("TIC.ControllerState") == 2
+
+    await eventually(lost)
+    with pytest.raises(RefusedError, match="safe value"):
+        await commands.write(PLC, "Feed.Trim", 3)
+    assert value("Feed.Trim") == -150
+    await commands.write(PERSON, "Feed.Trim", -100)
+    await commands.write(PLC, "TIC.Heartbeat", 2)
+    await commands.write(PLC, "Feed.Trim", 3)
+    assert (value("Feed.Trim"), value("TIC.Owner")) == (3, "plc")
+
+
+async def test_in_lockstep_only_the_open_step_can_be_answered(running):
+    commands, value = running(SAFE, lockstep=True, speed=MAX_SPEED)
+    assert (await commands.exchange(PLC, 0, 9.0)).values["Sim.Step"] == 1
+    assert (await commands.exchange(PLC, 1, -1.0)).values["Sim.Time"] == 12
+    for stale in (0, 1, 3):
+        assert (await commands.exchange(PLC, stale, 9.0)).values["Sim.Step"] == 2
+        await commands.write(PLC, "Sim.StepAck", stale)
+    with pytest.raises(RefusedError, match="plc owns"):
+        await commands.write(PERSON, "Sim.StepAck", 2)
+    commands.disconnect(PLC)
+    assert (value("Sim.Time"), value("Feed.Trim"), value("Sim.State")) == (12, -1, 2)
+
+
+async def test_a_write_during_a_step_reaches_the_controller_with_the_next(running):
+    commands, _ = running(lockstep=True, speed=MAX_SPEED)
+    await commands.exchange(PLC, 0, 0.0)
+    await commands.write(PERSON, "TIC.Setpoint", 390)
+    assert (await commands.exchange(PLC, 0, 0.0)).values["TIC.Setpoint"] != 390
+    assert (await commands.exchange(PLC, 1, 0.0)).values["TIC.Setpoint"] == 390
+
+
+async def test_advance_withdraws_the_step_on_offer(running):
+    commands, value = running(lockstep=True, speed=MAX_SPEED)
+    await commands.exchange(PLC, 0, 0.0)
+    await commands.write(PERSON, "Sim.Paused", True)
+    await commands.advance(PERSON, 100)
+    assert await commands.exchange(PLC, 1, 9.0) is None
+    await commands.write(PERSON, "Sim.Paused", False)
+    image = (await commands.exchange(PLC, 0, 0.0)).values
+    assert (image["Sim.Step"], image["Sim.Time"], value("Feed.Trim")) == (2, 100, 0)

@@ -1,0 +1,28 @@
+import numpy as np
+import pytest
+
+from tests import reference
+from twin.model.parameters import Operation
+from twin.plant import process
+from twin.plant.config import Controller, PlantConfig
+from twin.studies.simulate import Simulator
+
+
+def test_a_pi_run_matches_scipy_scan_by_scan():
+    config = PlantConfig(controller=Controller(location="top", gain=3, integral_time_min=50))
+    trace = Simulator(config).run(feed_step_k=-40, recycle_ratio=8, minutes=300, scan_s=120)
+    operation = Operation(feed_temperature_c=280, recycle_ratio=8)
+    y = reference.interior(process.start(config).state)
+    setpoint_c, area = y[37], 0.0
+    for row in trace.rows:
+        area += (setpoint_c - y[37]) * 2
+        trim_k = 3 * (setpoint_c - y[37] + area / 50)
+        assert row[1:] == pytest.approx([y[19], y[28], y[37], 100 * y[18], trim_k], abs=0.01)
+        (y,) = reference.solve(reference.rates, y, [2.0], config.reactor, operation, trim_k)
+
+
+def test_response_time_is_the_last_time_a_kelvin_from_the_end():
+    trace = Simulator(PlantConfig()).run(feed_step_k=70, minutes=2000)
+    away = np.abs(trace["middle_c"] - trace["middle_c"][-1])
+    assert away[trace["time_min"] == trace.response_time_min] > 1
+    assert away[trace["time_min"] > trace.response_time_min].max() <= 1
