@@ -3,7 +3,7 @@
 import importlib
 import sys
 
-NAMES = ("kernel", "lockstep", "tick", "start")
+NAMES = ("kernel", "lockstep", "tick", "start", "subscribers", "recovery")
 
 
 def main(names: list[str]) -> int:

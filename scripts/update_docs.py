@@ -2,12 +2,15 @@
 
 import re
 from collections.abc import Iterable, Sequence
+from dataclasses import fields
 from pathlib import Path
+from unittest.mock import MagicMock
 
 from prometheus_client import CollectorRegistry
 
 from plc.metrics import Metrics
 from twin.links.metrics import GAUGES, plant_registry
+from twin.links.opcua.stack.limits import LIMITS
 from twin.plant.config import PlantConfig
 from twin.plant.config_file import allowed
 from twin.plant.plant import Plant
@@ -51,6 +54,13 @@ def settings() -> str:
     ).replace("| None |", "| |")
 
 
+def limits() -> str:
+    return table(
+        ("limit", "on", "past it"),
+        ((f"{f.default:,}", f.metadata["meaning"], f.metadata["beyond"]) for f in fields(LIMITS)),
+    )
+
+
 def metrics(registry: CollectorRegistry) -> str:
     return table(
         ("metric", "type", "meaning"),
@@ -69,10 +79,12 @@ def metrics(registry: CollectorRegistry) -> str:
 def updated_pages() -> dict[Path, str]:
     config = PlantConfig()
     engine = Engine(Plant(config), ClockOptions(), config.watchdog)
+    registry = plant_registry(engine, Commands(engine, print), MagicMock())  # only names are read
     tables = {
         "tags": tags(),
+        "limits": limits(),
         "settings": settings(),
-        "plant metrics": metrics(plant_registry(engine, Commands(engine), lambda: 0)),
+        "plant metrics": metrics(registry),
         "plc metrics": metrics(Metrics().registry),
     }
     marked = re.compile(r"(<!-- generated: (.+?) -->\n).*?(<!-- end -->)", re.DOTALL)

@@ -7,6 +7,7 @@ import re
 import socket
 import subprocess
 import sys
+import tempfile
 import threading
 import time
 import urllib.error
@@ -19,6 +20,12 @@ from prometheus_client.parser import text_string_to_metric_families
 
 ROOT = Path(__file__).parents[1]
 PATIENCE_S = 60  # only ever spent by a failing test
+
+# Nothing here may read or touch the developer's own plant, users or certificates.
+_SCRATCH = tempfile.TemporaryDirectory(prefix="twin-tests-", ignore_cleanup_errors=True)
+for _name in [name for name in os.environ if name.startswith("TWIN_")]:
+    del os.environ[_name]
+os.environ["TWIN_DATA_DIR"] = _SCRATCH.name
 _ENVIRONMENT = os.environ | {"PYTHONIOENCODING": "utf-8"}
 _HTTP = urllib.request.build_opener(urllib.request.ProxyHandler({}))
 
@@ -189,8 +196,10 @@ class Twin(Process):
 
 
 class Plc(Process):
-    def __init__(self, url, *arguments):
-        super().__init__(command_line("plc", "run", "--url", url, "--metrics-port", 0, *arguments))
+    def __init__(self, url, *arguments, **options):
+        super().__init__(
+            command_line("plc", "run", "--url", url, "--metrics-port", 0, *arguments), **options
+        )
 
     def metrics(self):
         return scrape(self.says(r"metrics at (\S+)")[1])

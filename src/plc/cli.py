@@ -10,16 +10,17 @@ from typing import Annotated, NoReturn
 
 import typer
 
-from plc.common.address import DEFAULT_URL, LOOPBACK, reserve_port
+from plc.common.address import LOOPBACK, reserve_port
 from plc.common.command import (
     HostOption,
-    UrlOption,
     new_app,
     number_option,
     port_option,
     run_app,
     run_until_stopped,
+    with_option_groups,
 )
+from plc.common.credentials import ConnectOptions
 from plc.common.logs import Terminal, logging_to, quiet_libraries
 from plc.program import UserProgram
 from plc.temperature import StandardProgram
@@ -34,8 +35,9 @@ app = new_app("A soft-PLC that controls an ebullated-twin plant over OPC UA.")
 
 
 @app.command()
+@with_option_groups
 def run(
-    url: UrlOption = DEFAULT_URL,
+    plant: ConnectOptions,
     program: ProgramOption = None,
     scan_ms: Annotated[
         float | None,
@@ -49,6 +51,7 @@ def run(
     from plc.cycle import Cycle
     from plc.metrics import Metrics, serving
 
+    credentials = plant.credentials()
     logic = UserProgram(program) if program else StandardProgram()
     port = reserve_port(host, metrics_port, "--metrics-port")
     metrics = Metrics()
@@ -57,7 +60,7 @@ def run(
 
     async def control() -> None:
         async with asyncio.TaskGroup() as tasks:
-            tasks.create_task(cycle.run(url), name="scan cycle")
+            tasks.create_task(cycle.run(plant.url, credentials), name="scan cycle")
             if not supervised:
                 tasks.create_task(terminal.keep_showing(metrics.summary), name="status")
 

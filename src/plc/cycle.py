@@ -11,7 +11,9 @@ from typing import Any
 
 from asyncua import ua
 
-from plc.common.client import CallRefusedError, LinkError, TagClient, connect
+from plc.common.client import CallRefusedError, TagClient, connect
+from plc.common.credentials import Credentials
+from plc.common.errors import AccessError, CommandError, LinkError
 from plc.common.logs import THIN
 from plc.image import MAX_SPEED
 from plc.metrics import Metrics
@@ -22,7 +24,7 @@ log = logging.getLogger(__name__)
 
 _USUAL_PERIOD_S, _SHORTEST_PERIOD_S = 0.1, 0.01
 _SIMULATED_PERIOD_S = 12.0
-_RETRY_S = 0.25
+_RETRY_S, _RETRY_REFUSED_S = 0.25, 3.0
 _STALE_S = 1.0  # outputs from inputs this old are not written: the process was frozen
 
 
@@ -42,13 +44,13 @@ class Cycle:
         self._period_s = period_s
         self._in_control: bool | None = None
 
-    async def run(self, url: str) -> None:
+    async def run(self, url: str, credentials: Credentials | None) -> None:
         """Control the plant at `url` until cancelled."""
         metrics, connections, told = self._metrics, 0, ""
         gc.freeze()  # a full collection over the imported modules would overrun a scan
         while True:
             try:
-                async with connect(url, f"soft-PLC {os.getpid()}") as plant:
+                async with connect(url, f"soft-PLC {os.getpid()}", credentials) as plant:
                     names = await plant.tag_names()
                     log.info("connected to %s", url)
                     metrics.reconnects.inc(connections > 0)
@@ -56,14 +58,16 @@ class Cycle:
                     connections, told = connections + 1, ""
                     await self._scan_for_ever(plant, await plant.read(names))
             except LinkError as error:
+                refused = isinstance(error, AccessError)
                 if str(error) != told:
-                    log.log(logging.WARNING if connections else logging.INFO, "%s; retrying", error)
+                    level = logging.WARNING if connections or refused else logging.INFO
+                    log.log(level, "%s; retrying", error)
                 told = str(error)
             metrics.connected.set(0)
             metrics.in_control.set(0)
             self._in_control = None
             self._scanner.interrupt()
-            await asyncio.sleep(_RETRY_S)
+            await asyncio.sleep(_RETRY_REFUSED_S if refused else _RETRY_S)
 
     async def _scan_for_ever(self, plant: TagClient, tags: dict[str, Any]) -> None:
         if tags.get("Sim.Lockstep"):
@@ -129,6 +133,11 @@ class Cycle:
 
     async def _note(self, plant: TagClient, refused: Mapping[str, ua.StatusCode]) -> None:
         """Report what the plant refused, and whether that leaves this PLC in control."""
+        for name in ("TIC.Heartbeat", "Feed.Trim"):
+            if name in refused and refused[name].value == ua.StatusCodes.BadUserAccessDenied:
+                raise CommandError(
+                    "the plant does not let this user control: it needs the role controller"
+                )
         in_control = all(status.value != ua.StatusCodes.BadLocked for status in refused.values())
         if in_control != self._in_control:
             self._in_control = in_control

@@ -12,6 +12,7 @@ from plc.common.errors import InputError
 Socket = socket.socket
 
 NAMESPACE_URI = "urn:ebullated-twin"
+TOOLS_URI = f"{NAMESPACE_URI}:tools"  # the product URI of `twin get`, `twin set` and the like
 NAMESPACE_INDEX = 2
 LOOPBACK = "127.0.0.1"
 OPCUA_PORT = 4840

@@ -10,11 +10,9 @@ from typing import Any
 from asyncua import Client, ua
 
 from plc.common.address import NAMESPACE_INDEX, NAMESPACE_URI
-from plc.common.errors import CommandError
-
-
-class LinkError(CommandError):
-    """The plant cannot be reached, or stopped answering."""
+from plc.common.credentials import Credentials
+from plc.common.errors import AccessError, CommandError, LinkError
+from plc.common.secure import secure
 
 
 class CallRefusedError(CommandError):
@@ -84,13 +82,23 @@ def _good_value(result: ua.DataValue) -> Any:
 
 
 @asynccontextmanager
-async def connect(url: str, name: str, *, timeout_s: float = 4.0) -> AsyncIterator[TagClient]:
+async def connect(
+    url: str,
+    name: str,
+    credentials: Credentials | None = None,
+    *,
+    timeout_s: float = 4.0,
+    product_uri: str = NAMESPACE_URI,
+) -> AsyncIterator[TagClient]:
     """A session with a plant. `name` is how the plant's log and `TIC.Owner` show this client."""
     client = Client(url, timeout=timeout_s, watchdog_intervall=max(timeout_s, 10.0))
     client.name = client.description = name
+    client.product_uri = product_uri
     client.session_timeout = 30_000
     try:
         with _link_errors(url):
+            if credentials:
+                await secure(client, credentials)
             await client.connect()
             namespaces = await client.get_namespace_array()
         if namespaces[NAMESPACE_INDEX : NAMESPACE_INDEX + 1] != [NAMESPACE_URI]:
@@ -102,11 +110,26 @@ async def connect(url: str, name: str, *, timeout_s: float = 4.0) -> AsyncIterat
         client.disconnect_socket()
 
 
+_REFUSALS = {
+    "BadUserAccessDenied": "wrong user name or password, or too many tries",
+    "BadIdentityTokenRejected": "it needs a login (--user), or has no users to log in as",
+    "BadSecurityPolicyRejected": "it needs a secure channel; give --user, or --security encrypt",
+    "BadSecurityChecksFailed": "it does not trust our certificate; see `twin cert list` there",
+    "BadCertificateTimeInvalid": "our certificate is out of date, or a clock is wrong",
+}
+
+
 @contextmanager
 def _link_errors(url: str) -> Iterator[None]:
     try:
         yield
+    except AccessError as error:
+        raise AccessError(f"no access to the plant at {url}: {error}") from None
+    except CommandError:
+        raise
     except Exception as error:  # asyncua raises plain Exception too
+        if refusal := _REFUSALS.get(type(error).__name__):
+            raise AccessError(f"no access to the plant at {url}: {refusal}") from None
         raise LinkError(f"no plant answers at {url}: {_reason(error)}") from None
 
 

@@ -1,18 +1,19 @@
 """Runs a command line: one-line errors, exit statuses, and stopping on a signal."""
 
 import asyncio
+import inspect
 import io
 import math
 import os
 import signal
 import sys
 from collections.abc import Awaitable, Callable, Coroutine
+from dataclasses import fields, is_dataclass
 from importlib.metadata import version
 from typing import Annotated, Any, NoReturn
 
 import typer
 
-from plc.common.address import plant_url
 from plc.common.errors import CommandError, InputError
 from plc.common.text import with_decimal_point
 
@@ -100,20 +101,39 @@ def number_option(
     return typer.Option(*names, parser=parse, metavar="N", help=f"{help_text} ({allowed}).")
 
 
+def with_option_groups(command: Callable[..., None]) -> Callable[..., None]:
+    """Let a command take a dataclass as a parameter: each of its fields becomes an option."""
+    parameters = inspect.signature(command).parameters
+    groups = {
+        name: parameter.annotation
+        for name, parameter in parameters.items()
+        if isinstance(parameter.annotation, type) and is_dataclass(parameter.annotation)
+    }
+    flat = [
+        each.replace(kind=each.KEYWORD_ONLY)
+        for name, parameter in parameters.items()
+        for each in (
+            inspect.signature(groups[name]).parameters.values() if name in groups else [parameter]
+        )
+    ]
+
+    def run(**given: Any) -> None:
+        grouped = {
+            name: group(**{field.name: given.pop(field.name) for field in fields(group)})
+            for name, group in groups.items()
+        }
+        command(**grouped, **given)
+
+    run.__name__, run.__doc__ = command.__name__, command.__doc__
+    run.__signature__ = inspect.Signature(flat)  # type: ignore[attr-defined]
+    run.__annotations__ = {each.name: each.annotation for each in flat}
+    return run
+
+
 def port_option(help_text: str) -> Any:
     return typer.Option(min=0, max=65535, metavar="PORT", help=f"{help_text}; 0 takes a free one.")
 
 
-UrlOption = Annotated[
-    str,
-    typer.Option(
-        "--url",
-        parser=plant_url,
-        envvar="TWIN_URL",
-        metavar="URL",
-        help="The plant's OPC UA endpoint.",
-    ),
-]
 HostOption = Annotated[str, typer.Option(metavar="ADDRESS", help="The address to listen on.")]
 
 

@@ -16,6 +16,14 @@ class InputError(CommandError):
     exit_status = 2
 
 
+class LinkError(CommandError):
+    """The plant cannot be reached, or stopped answering."""
+
+
+class AccessError(LinkError):
+    """The plant would not have us, or we would not trust it."""
+
+
 def nearest(word: str, known: Iterable[str]) -> str | None:
     """The known name most like `word`, ignoring case, if any is close."""
     by_lower = {name.lower(): name for name in known}

@@ -109,7 +109,7 @@ class Terminal:
 def quiet_libraries(*, verbose: bool = False) -> None:
     """They log each client's mistakes with a traceback; we report what matters ourselves."""
     for name in ("asyncua", "uvicorn", "asyncio"):
-        logging.getLogger(name).setLevel(logging.WARNING if verbose else logging.CRITICAL)
+        logging.getLogger(name).setLevel(logging.WARNING if verbose else logging.CRITICAL + 1)
 
 
 @contextmanager

@@ -31,7 +31,7 @@ def read_text(path: Path) -> str:
     return decode(read_bytes(path), path)
 
 
-def decode(data: bytes, path: Path) -> str:
+def decode(data: bytes, path: Path, *, guess_code_page: bool = True) -> str:
     """A file's text, with `\\n` line ends.
 
     What is not Unicode is read as Windows-1252. That suits files whose meaning is all in ASCII,
@@ -43,9 +43,10 @@ def decode(data: bytes, path: Path) -> str:
     try:
         text = data.decode(encoding or "utf-8")
     except UnicodeDecodeError:
-        text = "\0" if encoding else data.decode("cp1252", errors="replace")
+        guess = guess_code_page and not encoding
+        text = data.decode("cp1252", errors="replace") if guess else "\0"
     if "\0" in text:
-        raise InputError(f"{path}: not a text file; save it as UTF-8")
+        raise InputError(f"{path}: not a text file in a known encoding; save it as UTF-8")
     return re.sub(r"\r+\n?", "\n", text.lstrip("\ufeff").rstrip("\x1a"))
 
 

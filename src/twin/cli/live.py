@@ -1,29 +1,46 @@
 """`twin up` and `twin serve`: their options, and all that can be checked before a slow start."""
 
+import errno
 import gc
-import inspect
 import logging
 import logging.handlers
-from collections.abc import Callable
 from contextlib import ExitStack
-from dataclasses import dataclass, fields
+from dataclasses import dataclass
 from pathlib import Path
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 from plc.cli import METRICS_PORT, ProgramOption
 from plc.common.address import LOOPBACK, OPCUA_PORT, Port, reserve_port
-from plc.common.command import HostOption, number_option, port_option, run_until_stopped
+from plc.common.command import (
+    HostOption,
+    number_option,
+    port_option,
+    run_until_stopped,
+    with_option_groups,
+)
+from plc.common.credentials import DataDirOption, Security
 from plc.common.errors import InputError
 from plc.common.logs import LineHandler, Terminal, logging_to, quiet_libraries
+from plc.common.storage import default_data_dir
 from plc.image import MAX_SPEED
+from twin.cli import status
 from twin.cli.offline import computing
 from twin.cli.options import STEP_SPAN_S, ConfigOption, SeedOption
 from twin.cli.supervisor import PlcProcess
+from twin.cli.values import parse_roles
 from twin.plant.config_file import load_config
+from twin.plant.roles import Role
 from twin.plant.tags import SPEED_SPAN
 from twin.runtime.clock import ClockOptions
+from twin.runtime.journal import Journal
+from twin.security.users import OWN_PLC
+
+if TYPE_CHECKING:
+    from twin.security.access import Access
+
+log = logging.getLogger(__name__)
 
 SpeedOption = Annotated[
     float, number_option("Simulated seconds per wall second", SPEED_SPAN, words={"max": MAX_SPEED})
@@ -46,8 +63,21 @@ class ServeOptions:
     host: HostOption = LOOPBACK
     opcua_port: Annotated[int, port_option("The OPC UA port")] = OPCUA_PORT
     http_port: Annotated[int, port_option("The port of /metrics and /healthz")] = 8080
-    data_dir: Annotated[
-        Path | None, typer.Option(metavar="DIR", help="Keep the log here, as twin.log.")
+    data_dir: DataDirOption = None
+    insecure: Annotated[
+        bool, typer.Option("--insecure", help="Let anyone do everything, on any --host.")
+    ] = False
+    anonymous: Annotated[
+        str | None,
+        typer.Option(metavar="ROLES", help="What clients may do with no login, such as viewer."),
+    ] = None
+    min_security: Annotated[
+        Security | None,
+        typer.Option(case_sensitive=False, help="The least on offer: sign with users, else none."),
+    ] = None
+    advertise: Annotated[
+        list[str] | None,
+        typer.Option(metavar="NAME", help="Another name or address that clients use; repeatable."),
     ] = None
     verbose: Annotated[
         bool, typer.Option("--verbose", help="Show the protocol libraries' warnings too.")
@@ -63,23 +93,21 @@ class UpOptions(ServeOptions):
     )
 
 
-def _command(name: str, options: type[ServeOptions], summary: str) -> Callable[..., None]:
-    """A command whose options are the fields of a dataclass."""
-
-    def command(**given: Any) -> None:
-        _run(options(**given))
-
-    command.__name__, command.__doc__ = name, summary
-    command.__signature__ = inspect.signature(options)  # type: ignore[attr-defined]
-    command.__annotations__ = {field.name: field.type for field in fields(options)}
-    return command
+@with_option_groups
+def up(options: UpOptions) -> None:
+    """Run the plant, with the soft-PLC as a child process."""
+    _run(options)
 
 
-up = _command("up", UpOptions, "Run the plant, with the soft-PLC as a child process.")
-serve = _command("serve", ServeOptions, "Run the plant alone, for a controller of your own.")
+@with_option_groups
+def serve(options: ServeOptions) -> None:
+    """Run the plant alone, for a controller of your own."""
+    _run(options)
 
 
 def _run(options: ServeOptions) -> None:
+    from twin.security.access import Access
+
     config = load_config(options.config)
     clock = ClockOptions(
         speed=options.speed,
@@ -90,24 +118,36 @@ def _run(options: ServeOptions) -> None:
         tick_s=options.tick_ms / 1000,
         step_s=options.step_s,
     )
+    data_dir = (options.data_dir or default_data_dir()).absolute()
     terminal = Terminal()
     quiet_libraries(verbose=options.verbose)
     with ExitStack() as stack:
         opcua, http, *plc_ports = _reserve_ports(options, stack)
-        addresses = {"OPC UA": opcua.url("opc.tcp"), "Metrics": f"{http.url('http')}metrics"}
         stack.enter_context(logging_to(terminal.handler))
-        if options.data_dir:
-            stack.enter_context(logging_to(_log_file(options.data_dir)))
-
+        try:
+            stack.enter_context(logging_to(_log_file(data_dir)))
+        except OSError as error:
+            if options.data_dir and error.errno != errno.ENOSPC:
+                raise InputError(
+                    f"--data-dir {data_dir}: cannot write there: {error.strerror}"
+                ) from None
+            log.warning("cannot write in %s: %s", data_dir, error.strerror)
+        access = Access.decide(
+            data_dir,
+            host=options.host,
+            loopback=opcua.is_loopback,
+            advertise=options.advertise or (),
+            insecure=options.insecure,
+            anonymous=parse_roles([options.anonymous]) if options.anonymous else None,
+            least_security=options.min_security,
+        )
+        facts = {"OPC UA": opcua.url("opc.tcp"), "Metrics": f"{http.url('http')}metrics"}
         plc = None
         if isinstance(options, UpOptions):
-            (port,) = plc_ports
-            addresses["PLC metrics"] = f"{port.url('http')}metrics"
-            arguments = [f"--url={addresses['OPC UA']}", f"--host={options.host}"]
-            arguments += [f"--metrics-port={port.number}"]
-            arguments += [f"--program={options.program}"] if options.program else []
-            port.socket.close()
-            plc = stack.enter_context(PlcProcess(arguments, terminal.print))
+            facts["PLC metrics"] = f"{plc_ports[0].url('http')}metrics"
+            plc = _plc_process(options, facts["OPC UA"], plc_ports[0], access, data_dir, terminal)
+            stack.enter_context(plc)
+        facts |= {"Access": access.summary, "Data": str(data_dir)}
 
         gc.disable()  # until `serving.run` has built what lasts; collections slow the start
         if terminal.interactive:
@@ -115,12 +155,35 @@ def _run(options: ServeOptions) -> None:
             stack.callback(terminal.show_status, "")
         from twin.cli import serving
         from twin.plant.plant import Plant
+        from twin.runtime.engine import Engine
 
         with computing():
-            plant = Plant(config, seed=options.seed)
-        run_until_stopped(
-            serving.run(plant, clock, config.watchdog, opcua, http, plc, terminal, addresses)
-        )
+            engine = Engine(Plant(config, seed=options.seed), clock, config.watchdog)
+        journal = stack.enter_context(Journal(data_dir))
+        banner = status.banner(clock, facts, open_to_all=access.is_wide_open)
+        run_until_stopped(serving.run(engine, journal, access, opcua, http, plc, terminal, banner))
+
+
+def _plc_process(
+    options: UpOptions, url: str, port: Port, access: "Access", data_dir: Path, terminal: Terminal
+) -> PlcProcess:
+    arguments = [f"--url={url}", f"--host={options.host}", f"--metrics-port={port.number}"]
+    port.socket.close()
+    roles = frozenset([Role.CONTROLLER, *([Role.OPERATOR] if options.program else [])])
+    if options.program:
+        arguments += [f"--program={options.program}"]
+    password = ""
+    if access.least_security is not Security.NONE or not roles <= access.anonymous:
+        from plc.common.certificates import fingerprint
+
+        arguments += [
+            f"--data-dir={data_dir}",
+            f"--server-cert={fingerprint(access.identity.certificate)}",
+        ]
+        if not roles <= access.anonymous:
+            arguments += [f"--user={OWN_PLC}"]
+            password = access.logins.admit_own_plc(roles)
+    return PlcProcess(arguments, password, terminal.print)
 
 
 def _reserve_ports(options: ServeOptions, stack: ExitStack) -> list[Port]:
@@ -137,13 +200,10 @@ def _reserve_ports(options: ServeOptions, stack: ExitStack) -> list[Port]:
 
 
 def _log_file(directory: Path) -> LineHandler:
-    try:
-        directory.mkdir(parents=True, exist_ok=True)
-        file = logging.handlers.RotatingFileHandler(
-            directory / "twin.log", maxBytes=5_000_000, backupCount=3, encoding="utf-8"
-        )
-    except OSError as error:
-        raise InputError(f"--data-dir {directory}: cannot write there: {error.strerror}") from None
+    directory.mkdir(mode=0o700, parents=True, exist_ok=True)
+    file = logging.handlers.RotatingFileHandler(
+        directory / "twin.log", maxBytes=5_000_000, backupCount=3, encoding="utf-8"
+    )
     logging.raiseExceptions = False  # a full disk costs log lines, and prints no tracebacks
     return LineHandler(
         lambda line: file.emit(logging.makeLogRecord({"msg": line})), "%Y-%m-%dT%H:%M:%S%z"

@@ -3,7 +3,7 @@
 from typing import NoReturn
 
 from plc.common.command import new_app, run_app
-from twin.cli import live, offline, remote
+from twin.cli import certificates, live, offline, records, remote, users
 
 app = new_app("A real-time digital twin of an ebullated-bed hydrocracking reactor.")
 
@@ -11,10 +11,12 @@ for command in (live.up, live.serve):
     app.command()(command)
 for name, tool in remote.COMMANDS.items():
     # So that a negative value is not taken for an option.
-    settings = {"ignore_unknown_options": name == "set"}
+    settings = {"ignore_unknown_options": name in ("set", "call")}
     app.command(name, context_settings=settings)(tool)
-for study in (offline.steady, offline.simulate, offline.tags):
+for study in (offline.steady, offline.simulate, offline.tags, offline.nodeset, records.journal):
     app.command()(study)
+app.add_typer(users.app, name="user")
+app.add_typer(certificates.app, name="cert")
 
 
 def main() -> NoReturn:

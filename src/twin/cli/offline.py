@@ -1,5 +1,6 @@
 """Commands that need no running plant."""
 
+import asyncio
 import signal
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -12,8 +13,9 @@ import typer
 from plc.common.address import NAMESPACE_INDEX
 from plc.common.command import number_option
 from plc.common.errors import InputError
+from plc.common.logs import quiet_libraries
 from twin.cli.options import STEP_SPAN_S, ChartOption, ConfigOption, CsvOption, SeedOption
-from twin.cli.output import STANDARD_OUTPUT, print_table, replacing, write_csv
+from twin.cli.output import STANDARD_OUTPUT, opened, print_table, replacing, write_csv
 from twin.model.parameters import Operation, Settings
 from twin.plant.config import LARGEST_DISTURBANCE_K, Controller, limits
 from twin.plant.config_file import load_config
@@ -153,6 +155,21 @@ def tags(csv: CsvOption = None) -> None:
             ((t.name, t.type_text, t.unit, t.range_text, t.writer or "") for t in TAGS.values()),
             "lllll",
         )
+
+
+def nodeset(
+    file: Annotated[
+        str, typer.Argument(metavar="FILE", help="The XML file; - is standard output.")
+    ],
+) -> None:
+    """Export the address space as a NodeSet2 file."""
+    from twin.links.opcua.nodeset import nodeset_xml
+
+    quiet_libraries()
+    with opened(file) as output:
+        output.write(asyncio.run(nodeset_xml()))
+    if file != STANDARD_OUTPUT:
+        print(f"Wrote {file}")
 
 
 @contextmanager

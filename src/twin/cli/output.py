@@ -12,6 +12,7 @@ from rich.console import Console
 from rich.table import Table
 from rich.text import Text
 
+from plc.common.command import printable
 from plc.common.errors import InputError
 
 STANDARD_OUTPUT = "-"
@@ -40,23 +41,26 @@ def replacing(path: Path, encoding: str = "utf-8") -> Iterator[TextIO]:
         raise InputError(f"{path}: cannot write it: {error.strerror}") from None
 
 
+@contextmanager
+def opened(target: str, encoding: str = "utf-8") -> Iterator[TextIO]:
+    """A file as `replacing` gives it, or for `-` standard output, in UTF-8."""
+    if target == STANDARD_OUTPUT:
+        if isinstance(sys.stdout, io.TextIOWrapper):
+            sys.stdout.reconfigure(encoding="utf-8")
+        yield sys.stdout
+    else:
+        with replacing(Path(target), encoding) as file:
+            yield file
+
+
 def write_csv(
     target: str, header: Sequence[str], rows: Iterable[Sequence[object]], encoding: str = "utf-8"
 ) -> None:
     """Numbers keep every digit, so that runs can be compared exactly."""
-
-    def write(file: TextIO) -> None:
+    with opened(target, encoding) as file:
         writer = csv.writer(file, lineterminator="\n")
         writer.writerow(header)
         writer.writerows(rows)
-
-    if target == STANDARD_OUTPUT:
-        if isinstance(sys.stdout, io.TextIOWrapper):
-            sys.stdout.reconfigure(encoding="utf-8")
-        write(sys.stdout)
-    else:
-        with replacing(Path(target), encoding) as file:
-            write(file)
 
 
 def print_table(header: Sequence[str], rows: Iterable[Sequence[str]], align: str) -> None:
@@ -65,5 +69,5 @@ def print_table(header: Sequence[str], rows: Iterable[Sequence[str]], align: str
     for title, side in zip(header, align, strict=True):
         table.add_column(title, justify="right" if side == "r" else "left", overflow="fold")
     for row in rows:
-        table.add_row(*map(Text, row))
+        table.add_row(*(Text(printable(cell)) for cell in row))
     Console(highlight=False, width=None if sys.stdout.isatty() else 200).print(table)

@@ -8,12 +8,14 @@ from typing import TYPE_CHECKING, Annotated, Any, TypeVar
 
 import typer
 
-from plc.common.address import DEFAULT_URL
-from plc.common.command import UrlOption, number_option, run_until_stopped
-from plc.common.errors import CommandError, InputError
+from plc.common.address import TOOLS_URI
+from plc.common.command import number_option, run_until_stopped, with_option_groups
+from plc.common.credentials import ConnectOptions
+from plc.common.errors import CommandError, InputError, LinkError
 from plc.common.logs import quiet_libraries
 from twin.cli.values import find_tags, parse_value, shown
-from twin.plant.tags import ADVANCE_SECONDS, TAGS
+from twin.plant.methods import METHODS, Method
+from twin.plant.tags import TAGS
 
 if TYPE_CHECKING:
     from plc.common.client import TagClient
@@ -31,12 +33,13 @@ TagsArgument = Annotated[
 JsonOption = Annotated[bool, typer.Option("--json", help="Write JSON, with every digit.")]
 
 
+@with_option_groups
 def get(
-    names: TagsArgument = None, url: UrlOption = DEFAULT_URL, as_json: JsonOption = False
+    plant_options: ConnectOptions, names: TagsArgument = None, as_json: JsonOption = False
 ) -> None:
     """Read tags once; with no names, all of them."""
     wanted = find_tags(names) if names else [name for name in TAGS if TAGS[name].length is None]
-    values = _once(url, "twin get", lambda plant: plant.read(wanted))
+    values = _once(plant_options, "twin get", lambda plant: plant.read(wanted))
     if as_json:
         print(json.dumps(values))
         return
@@ -45,12 +48,13 @@ def get(
         print(f"{name:{width}}  {shown(TAGS[name], value)}")
 
 
+@with_option_groups
 def set_(
+    plant_options: ConnectOptions,
     name: Annotated[str, typer.Argument(metavar="TAG")],
     text: Annotated[
         str, typer.Argument(metavar="VALUE", help="A number, or a word such as manual.")
     ],
-    url: UrlOption = DEFAULT_URL,
 ) -> None:
     """Write one tag."""
     tag = TAGS[find_tags([name], prefixes=False)[0]]
@@ -66,6 +70,7 @@ def set_(
             why = {
                 "BadLocked": f"{now['TIC.Owner']} owns the output; set TIC.Mode to manual, "
                 "then TIC.ManualOutput",
+                "BadUserAccessDenied": f"it needs the role {tag.writer}",
                 "BadOutOfRange": f"Sim.Time is already {now['Sim.Time']:g} s",
             }.get(status.name, status.doc)
             raise CommandError(f"the plant refused {tag.name} ({status.name}): {why}")
@@ -75,32 +80,61 @@ def set_(
         elif tag.name.startswith("TIC.") and tag.writer == "operator" and not now["TIC.Owner"]:
             print("No controller is attached to act on this.")
 
-    _once(url, "twin set", write)
+    _once(plant_options, "twin set", write)
 
 
+@with_option_groups
 def advance(
-    text: Annotated[str, typer.Argument(metavar="SECONDS")], url: UrlOption = DEFAULT_URL
+    plant_options: ConnectOptions, text: Annotated[str, typer.Argument(metavar="SECONDS")]
 ) -> None:
     """Move a paused plant on. Its inputs are held meanwhile."""
+    (time_s,) = _call(plant_options, METHODS["Sim.Advance"], [text])
+    print(f"Sim.Time = {shown(TAGS['Sim.Time'], time_s)}")
+
+
+@with_option_groups
+def call(
+    plant_options: ConnectOptions,
+    name: Annotated[str, typer.Argument(metavar="METHOD", help=", ".join(METHODS))],
+    texts: Annotated[list[str] | None, typer.Argument(metavar="[ARGUMENT]...")] = None,
+) -> None:
+    """Call a method of the plant."""
+    method = next((each for each in METHODS.values() if each.name.lower() == name.lower()), None)
+    if method is None:
+        raise InputError(f"no method is named {name}; there are {', '.join(METHODS)}")
+    if len(texts or ()) != len(method.inputs):
+        wanted = " and ".join(tag.name for tag in method.inputs)
+        raise InputError(f"{method.name} takes {wanted or 'no arguments'}")
+    results = _call(plant_options, method, texts or [])
+    lines = [
+        f"{tag.name} = {shown(tag, value)}"
+        for tag, value in zip(method.outputs, results, strict=True)
+    ]
+    print("\n".join(lines) or f"Called {method.name}")
+
+
+def _call(plant_options: ConnectOptions, method: Method, texts: Sequence[str]) -> list[Any]:
     from asyncua import ua
 
     from plc.common.client import CallRefusedError
 
-    seconds = ua.Variant(parse_value(ADVANCE_SECONDS, text))
+    arguments = [ua.Variant(value) for value in map(parse_value, method.inputs, texts)]
     try:
-        (time_s,) = _once(
-            url, "twin advance", lambda plant: plant.call("Sim.Advance", seconds), 600
+        return _once(
+            plant_options, "twin call", lambda plant: plant.call(method.name, *arguments), 120
         )
     except CallRefusedError as refusal:
-        if refusal.status.name != "BadInvalidState":
-            raise
-        raise CommandError("the plant is running; first `twin set Sim.Paused true`") from None
-    print(f"Sim.Time = {shown(TAGS['Sim.Time'], time_s)}")
+        if refusal.status.name == "BadUserAccessDenied":
+            raise CommandError(f"{refusal}; it needs the role {method.caller}") from None
+        if (refusal.status.name, method.name) == ("BadInvalidState", "Sim.Advance"):
+            raise CommandError("the plant is running; first `twin set Sim.Paused true`") from None
+        raise
 
 
+@with_option_groups
 def watch(
+    plant_options: ConnectOptions,
     names: TagsArgument = None,
-    url: UrlOption = DEFAULT_URL,
     interval: Annotated[float, number_option("Wall seconds between rows", (0.01, 3600))] = 1,
     count: Annotated[
         int | None, typer.Option(min=1, metavar="N", help="Stop after N rows.")
@@ -108,10 +142,11 @@ def watch(
     as_json: JsonOption = False,
 ) -> None:
     """Print a row of tags at intervals, until Ctrl-C. It outlasts a restart of the plant."""
-    from plc.common.client import LinkError, connect
+    from plc.common.client import connect
 
     wanted = find_tags(names) if names else list(_WATCHED)
     widths = [max(len(name), 13) for name in wanted]
+    url, credentials = plant_options.url, plant_options.credentials()
     rows = 0
 
     def show(cells: Sequence[str]) -> None:
@@ -122,7 +157,7 @@ def watch(
         connected = False
         while rows != count:
             try:
-                async with connect(url, "twin watch") as plant:
+                async with connect(url, "twin watch", credentials, product_uri=TOOLS_URI) as plant:
                     connected = True
                     while rows != count:
                         values = await plant.read(wanted)
@@ -147,12 +182,19 @@ def watch(
 
 
 def _once(
-    url: str, name: str, action: "Callable[[TagClient], Awaitable[T]]", timeout_s: float = 4
+    plant_options: ConnectOptions,
+    name: str,
+    action: "Callable[[TagClient], Awaitable[T]]",
+    timeout_s: float = 4,
 ) -> T:
     from plc.common.client import connect
 
+    url, credentials = plant_options.url, plant_options.credentials()
+
     async def run() -> T:
-        async with connect(url, name, timeout_s=timeout_s) as plant:
+        async with connect(
+            url, name, credentials, timeout_s=timeout_s, product_uri=TOOLS_URI
+        ) as plant:
             return await action(plant)
 
     quiet_libraries()
@@ -164,4 +206,5 @@ COMMANDS: dict[str, Callable[..., Any]] = {
     "set": set_,
     "watch": watch,
     "advance": advance,
+    "call": call,
 }

@@ -1,6 +1,28 @@
-"""The status line of a running plant."""
+"""What a running plant shows in its terminal: the banner and the status line."""
 
+import os
+from collections.abc import Mapping
+
+from plc.common.address import DEFAULT_URL
+from plc.image import MAX_SPEED
+from twin.runtime.clock import ClockOptions
 from twin.runtime.frame import Frame
+
+
+def banner(clock: ClockOptions, facts: Mapping[str, str], *, open_to_all: bool) -> str:
+    speed = "max" if clock.speed >= MAX_SPEED else f"{clock.speed:g}"
+    mode = f" in lockstep, {clock.step_s:g} s a step," if clock.lockstep else ""
+    lines = [
+        f"ebullated-twin is up{mode} at speed {speed}. Ctrl-C stops it.",
+        *(f"  {name:12} {fact}" for name, fact in facts.items()),
+    ]
+    if open_to_all:
+        command = os.environ.get("TWIN_COMMAND", "twin")  # run.py names itself here
+        flag = "" if facts["OPC UA"] == DEFAULT_URL else f" --url {facts['OPC UA']}"
+        lines.append(
+            f"In another terminal, try: {command} set Disturbance.FeedTemperature 70{flag}"
+        )
+    return "\n".join(lines)
 
 
 def status_line(frame: Frame) -> str:

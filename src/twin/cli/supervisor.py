@@ -11,6 +11,7 @@ from time import perf_counter
 from typing import Self
 
 from plc.common.command import printable
+from plc.common.credentials import PASSWORD_VARIABLE
 from plc.common.errors import InputError
 
 log = logging.getLogger(__name__)
@@ -21,9 +22,14 @@ _FIRST_DELAY_S, _LONGEST_DELAY_S = 0.25, 10.0
 class PlcProcess:
     """The child ends when its standard input closes, so it cannot outlive this process."""
 
-    def __init__(self, arguments: Sequence[str], show: Callable[[str], None]) -> None:
+    def __init__(
+        self, arguments: Sequence[str], password: str, show: Callable[[str], None]
+    ) -> None:
         # -P: a plc.py in the user's folder must not stand in for the package.
         self._command = [sys.executable, "-P", "-u", "-m", "plc", "run", "--supervised", *arguments]
+        # Ours alone: settings meant for the user's own clients must not reach the child.
+        self._environment = {k: v for k, v in os.environ.items() if not k.startswith("TWIN_")}
+        self._environment |= {"PYTHONIOENCODING": "utf-8", PASSWORD_VARIABLE: password}
         self._show = show
         self._last_error = ""
 
@@ -80,7 +86,7 @@ class PlcProcess:
             stdin=subprocess.PIPE,
             stdout=subprocess.PIPE,
             stderr=subprocess.STDOUT,
-            env=os.environ | {"PYTHONIOENCODING": "utf-8"},
+            env=self._environment,
             start_new_session=True,
             creationflags=getattr(subprocess, "CREATE_NEW_PROCESS_GROUP", 0),
         )

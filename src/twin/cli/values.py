@@ -7,6 +7,7 @@ from plc.common.command import parse_number, printable
 from plc.common.errors import InputError, did_you_mean
 from plc.image import MAX_SPEED
 from twin.plant.refusal import RefusedError
+from twin.plant.roles import Role
 from twin.plant.tags import TAGS, Kind, Tag
 
 _TRUTH = {
@@ -49,6 +50,15 @@ def parse_value(tag: Tag, text: str) -> float:
     except RefusedError:
         allowed = f"{tag.range_text} {tag.unit}".rstrip()
         raise InputError(f"{tag.name} cannot be {text}; it takes {allowed}") from None
+
+
+def parse_roles(texts: Iterable[str]) -> frozenset[Role]:
+    """Roles from names, which may be joined by commas."""
+    names = [name.strip().lower() for text in texts for name in text.split(",")]
+    for name in names:
+        if name not in list(Role):
+            raise InputError(f"{name!r} is not a role; the roles are {', '.join(Role)}")
+    return frozenset(map(Role, names))
 
 
 def shown(tag: Tag, value: Any) -> str:

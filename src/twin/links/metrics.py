@@ -2,15 +2,19 @@
 
 import re
 from collections.abc import Callable, Iterator
+from typing import NamedTuple
 
 from prometheus_client import CollectorRegistry, Histogram, ProcessCollector
 from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metric
 from prometheus_client.registry import Collector
 
 from plc.metrics import DURATION_BUCKETS_S
+from twin.links.opcua.stack.server import Stack
 from twin.plant.tags import NUMERIC_TAGS, TAGS, Kind, Tag
 from twin.runtime.commands import Commands
 from twin.runtime.engine import Engine
+from twin.runtime.journal import Journal
+from twin.security.login import Logins
 
 # Prometheus names carry a base unit: the suffix, and the factor to it.
 _BASE_UNITS = {
@@ -35,11 +39,47 @@ GAUGES = {
 }
 
 
-def plant_registry(
-    engine: Engine, commands: Commands, sessions: Callable[[], int]
-) -> CollectorRegistry:
+class LinkState(NamedTuple):
+    opcua: Stack
+    logins: Logins
+    journal: Journal
+
+
+_Gauge, _Counter = GaugeMetricFamily, CounterMetricFamily
+LINK_METRICS: tuple[tuple[Callable[..., Metric], str, str, Callable[[LinkState], float]], ...] = (
+    (_Gauge, "twin_opcua_connections", "Open OPC UA connections", lambda s: len(s.opcua.channels)),
+    (
+        _Gauge,
+        "twin_opcua_sessions",
+        "OPC UA sessions in use",
+        lambda s: sum(each.in_use for each in s.opcua.sessions.all()),
+    ),
+    (_Gauge, "twin_opcua_subscriptions", "Subscriptions", lambda s: len(s.opcua.subscriptions)),
+    (
+        _Gauge,
+        "twin_opcua_monitored_items",
+        "Monitored items",
+        lambda s: s.opcua.subscriptions.item_count,
+    ),
+    (
+        _Counter,
+        "twin_opcua_notifications",
+        "Values published",
+        lambda s: s.opcua.subscriptions.notifications_sent,
+    ),
+    (_Counter, "twin_failed_logins", "Logins that were refused", lambda s: s.logins.failures),
+    (
+        _Counter,
+        "twin_journal_dropped",
+        "Journal entries lost to a failing disk",
+        lambda s: s.journal.dropped,
+    ),
+)
+
+
+def plant_registry(engine: Engine, commands: Commands, links: LinkState) -> CollectorRegistry:
     registry = CollectorRegistry()
-    registry.register(_PlantCollector(engine, commands, sessions))
+    registry.register(_PlantCollector(engine, commands, links))
     ProcessCollector(registry=registry)
     lateness = Histogram(
         "twin_tick_lateness_seconds",
@@ -54,10 +94,10 @@ def plant_registry(
 class _PlantCollector(Collector):
     """Reads the latest frame when scraped, so that a step pays nothing for it."""
 
-    def __init__(self, engine: Engine, commands: Commands, sessions: Callable[[], int]) -> None:
+    def __init__(self, engine: Engine, commands: Commands, links: LinkState) -> None:
         self._engine = engine
         self._commands = commands
-        self._sessions = sessions
+        self._links = links
 
     def collect(self) -> Iterator[Metric]:
         frame = self._engine.frames.latest
@@ -72,7 +112,8 @@ class _PlantCollector(Collector):
         yield CounterMetricFamily(
             "twin_controller_losses", "Times a controller was lost", self._engine.ownership.losses
         )
-        yield GaugeMetricFamily("twin_opcua_sessions", "Active OPC UA sessions", self._sessions())
+        for family, name, meaning, read in LINK_METRICS:
+            yield family(name, meaning, read(self._links))
         refused = CounterMetricFamily(
             "twin_refused_writes", "Writes and calls that were refused", labels=["reason"]
         )

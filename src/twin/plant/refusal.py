@@ -6,12 +6,16 @@ from enum import StrEnum, auto
 class Reason(StrEnum):
     UNKNOWN_TAG = auto()
     READ_ONLY = auto()
+    NOT_ALLOWED = auto()
     WRONG_TYPE = auto()
     NOT_FINITE = auto()
     OUT_OF_RANGE = auto()
     OUTPUT_OWNED = auto()
     WRONG_STATE = auto()
     UNSUPPORTED = auto()
+    UNKNOWN_METHOD = auto()
+    TOO_FEW_ARGUMENTS = auto()
+    TOO_MANY_ARGUMENTS = auto()
 
 
 class RefusedError(Exception):

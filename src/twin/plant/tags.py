@@ -2,7 +2,7 @@
 
 import math
 from dataclasses import KW_ONLY, dataclass
-from enum import StrEnum, auto
+from enum import StrEnum
 
 from plc.image import MAX_SPEED
 from plc.temperature import TRIM_HIGH_K, TRIM_LOW_K
@@ -15,6 +15,7 @@ from twin.plant.config import (
     limits,
 )
 from twin.plant.refusal import Reason, RefusedError
+from twin.plant.roles import Role
 
 Value = float | int | bool | str | tuple[float, ...] | tuple[str, ...]
 
@@ -32,12 +33,6 @@ class Kind(StrEnum):
     UINT32 = "UInt32"
     BOOLEAN = "Boolean"
     STRING = "String"
-
-
-class Role(StrEnum):
-    OPERATOR = auto()
-    CONTROLLER = auto()
-    INSTRUCTOR = auto()
 
 
 @dataclass(frozen=True)
@@ -238,6 +233,19 @@ _TABLE = (
         kind=Kind.STRING,
         length=0,
     ),
+    Tag(
+        "OpcUa.ResponseDelay",
+        "Wall time by which the server holds back every response, to test clients",
+        unit="s",
+        span=(0, 60),
+        writer=Role.INSTRUCTOR,
+    ),
+    Tag(
+        "OpcUa.PublishingStalled",
+        "Stops notifications and keep-alives, to test clients",
+        kind=Kind.BOOLEAN,
+        writer=Role.INSTRUCTOR,
+    ),
 )
 
 TAGS = {tag.name: tag for tag in _TABLE}
@@ -246,6 +254,3 @@ NUMERIC_TAGS = tuple(
     tag.name for tag in _TABLE if tag.length is None and tag.kind is not Kind.STRING
 )
 """The tags that are one number or truth value."""
-
-ADVANCE_SECONDS = Tag("seconds", "Simulated time to move on", unit="s", span=(0, 30 * 86400))
-ANSWERED_STEP = Tag("answered_step", "The step that this answers; 0 for none", kind=Kind.UINT32)

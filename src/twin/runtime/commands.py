@@ -1,21 +1,23 @@
-"""The one path by which any protocol changes the plant: check, apply between steps, log."""
+"""The one path by which any protocol changes the plant: check, apply between steps, journal."""
 
 import asyncio
 import logging
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Awaitable, Callable, Iterator, Sequence
 from contextlib import contextmanager, suppress
+from datetime import UTC, datetime
 
 from plc.common.logs import THIN
+from twin.plant.methods import METHODS
 from twin.plant.plant import NS_PER_S
 from twin.plant.refusal import Reason, RefusedError
-from twin.plant.tags import ADVANCE_SECONDS, ANSWERED_STEP, LARGEST_UINT32, TAGS, Role
+from twin.plant.roles import Role
+from twin.plant.tags import LARGEST_UINT32, NUMERIC_TAGS, TAGS, Value
+from twin.runtime.actor import Actor
 from twin.runtime.engine import Engine, now
-from twin.runtime.frame import Frame
-from twin.runtime.ownership import Actor
+from twin.runtime.journal import ACCEPTED, Entry
 
 log = logging.getLogger(__name__)
-
 
 # Short, because a connection's other requests wait behind the call.
 _EXCHANGE_WAIT_S = 0.25
@@ -24,109 +26,147 @@ _EXCHANGE_WAIT_S = 0.25
 class Commands:
     """Each command either takes effect whole, or raises `RefusedError` and changes nothing."""
 
-    def __init__(self, engine: Engine) -> None:
+    def __init__(self, engine: Engine, record: Callable[[Entry], None]) -> None:
         self._engine = engine
+        self._record = record
         self._turn = asyncio.Lock()  # commands wait while Sim.Advance holds the inputs
         self.refusals = Counter(dict.fromkeys(Reason, 0))
+        self.handlers: dict[str, Callable[..., Awaitable[Sequence[Value]]]] = {
+            "Sim.Advance": self._advance,
+            "Sim.Exchange": self._answer,
+        }
+        """What each method does, given the actor and the checked arguments. Links add theirs."""
 
     async def write(self, actor: Actor, name: str, value: object) -> None:
-        async with self._turn:
-            with self.attempt(actor, f"write to {name}"):
-                if (tag := TAGS.get(name)) is None:
-                    raise RefusedError(Reason.UNKNOWN_TAG, "there is no such tag")
-                if tag.writer is None:
-                    raise RefusedError(Reason.READ_ONLY, f"{name} is read-only")
-                checked = tag.checked(value)
-                if tag.writer is Role.CONTROLLER:
-                    self._engine.ownership.check(actor, name)
-                before = self._engine.frames.latest.values[name]
-                self._apply(actor, name, checked)
-            # A controller's every scan would bury the rest.
-            by_hand = tag.writer is not Role.CONTROLLER or (
-                name == "Feed.Trim" and self._engine.ownership.owner is None
-            )
-            if by_hand and checked != before:
-                log.info("%s set %s to %s", actor.name, name, f"{checked} {tag.unit}".rstrip())
-            self._engine.changed()
-
-    async def advance(self, actor: Actor, seconds: object) -> float:
-        """Move a paused plant by exactly that time, and return the new `Sim.Time`."""
-        async with self._turn:
-            with self.attempt(actor, "call of Sim.Advance"):
-                duration_ns = round(ADVANCE_SECONDS.checked(seconds) * NS_PER_S)
-                if not self._engine.paused:
-                    raise RefusedError(Reason.WRONG_STATE, "the plant must be paused first")
-            await self._engine.advance(duration_ns)
-            return self._engine.frames.latest.number("Sim.Time")
-
-    async def exchange(self, actor: Actor, answered_step: object, trim_k: object) -> Frame | None:
-        """Answer a lockstep step and get the next, or None if there is none soon.
-
-        Each call is a heartbeat. The trim is used only if `answered_step` is the open step.
-        """
         engine = self._engine
         async with self._turn:
-            with self.attempt(actor, "call of Sim.Exchange"):
-                step, trim_k = (
-                    int(ANSWERED_STEP.checked(answered_step)),
-                    TAGS["Feed.Trim"].checked(trim_k),
-                )
-                if not engine.lockstep:
-                    raise RefusedError(Reason.WRONG_STATE, "the plant is not in lockstep")
-                engine.ownership.check(actor, "Feed.Trim")
-            self._apply(
-                actor, "TIC.Heartbeat", (engine.echoed["TIC.Heartbeat"] + 1) & LARGEST_UINT32
-            )
-            if engine.handshake.answer(step):
-                engine.plant.set("Feed.Trim", trim_k)
-                engine.echoed["Sim.StepAck"] = step
+            tag = TAGS.get(name)
+            by_hand = name == "Feed.Trim" and engine.ownership.owner is None
+            scan = tag is not None and tag.writer is Role.CONTROLLER and not by_hand
+            with self._journalled(actor, name, value, scan=scan or actor is engine.ownership.owner):
+                if tag is None:
+                    raise RefusedError(Reason.UNKNOWN_TAG, "there is no such tag")
+                if tag.writer is None:
+                    raise RefusedError(Reason.READ_ONLY, "it is read-only")
+                _require(actor, tag.writer)
+                checked = tag.checked(value)
+                if tag.writer is Role.CONTROLLER:
+                    engine.ownership.check(actor, name)
+                self._apply(actor, name, checked)
+            if not scan and checked != engine.frames.latest.values[name]:
+                log.info("%s set %s to %s", actor.name, name, f"{checked} {tag.unit}".rstrip())
             engine.changed()
+
+    async def call(self, actor: Actor, name: str, arguments: Sequence[object]) -> Sequence[Value]:
+        """Call one of `METHODS`, and return its outputs."""
+        method = METHODS[name]
+        async with self._turn:
+            with self._journalled(
+                actor, name, tuple(arguments), scan=method.caller is Role.CONTROLLER
+            ):
+                _require(actor, method.caller)
+                if len(arguments) != len(method.inputs):
+                    few = len(arguments) < len(method.inputs)
+                    raise RefusedError(
+                        Reason.TOO_FEW_ARGUMENTS if few else Reason.TOO_MANY_ARGUMENTS,
+                        f"it takes {len(method.inputs)} arguments",
+                    )
+                checked = [
+                    tag.checked(each) for tag, each in zip(method.inputs, arguments, strict=True)
+                ]
+                outputs = await self.handlers[name](actor, *checked)
+        # The wait for the next step comes after the turn, so that it holds up no other command.
+        return await self._next_step() if name == "Sim.Exchange" else outputs
+
+    def refuse(self, actor: Actor, target: str, value: object, refusal: RefusedError) -> None:
+        """Count, log and journal a refusal. Links call it for those that only they can make."""
+        self.refusals[refusal.reason] += 1
+        log.warning("refused %s from %s: %s", target, actor.name, refusal, extra=THIN)
+        self._record(self._entry(actor, target, value, "refusal", refusal.reason.value))
+
+    def disconnect(self, actor: Actor) -> None:
+        if actor is self._engine.ownership.owner:
+            self._engine.ownership.disconnect(actor)
+            self._engine.changed()
+
+    @contextmanager
+    def _journalled(
+        self, actor: Actor, target: str, value: object, *, scan: bool
+    ) -> Iterator[None]:
+        entry = self._entry(actor, target, value, "scan" if scan else "action", ACCEPTED)
+        try:
+            yield
+        except RefusedError as refusal:
+            self.refuse(actor, target, value, refusal)
+            raise
+        self._record(entry)
+
+    def _entry(self, actor: Actor, target: str, value: object, kind: str, result: str) -> Entry:
+        time_s = self._engine.plant.time_ns / NS_PER_S
+        return Entry(
+            datetime.now(UTC), time_s, kind, actor.user, actor.client, target, value, result
+        )
+
+    async def _advance(self, _: Actor, seconds: float) -> Sequence[Value]:
+        if not self._engine.paused:
+            raise RefusedError(Reason.WRONG_STATE, "the plant must be paused first")
+        await self._engine.advance(round(seconds * NS_PER_S))
+        return [self._engine.frames.latest.values["Sim.Time"]]
+
+    async def _answer(self, actor: Actor, step: int, trim_k: float) -> Sequence[Value]:
+        """A heartbeat. The trim is used only if `step` is the open one."""
+        engine = self._engine
+        if not engine.lockstep:
+            raise RefusedError(Reason.WRONG_STATE, "the plant is not in lockstep")
+        engine.ownership.check(actor, "Feed.Trim")
+        self._apply(
+            actor, "TIC.Heartbeat", (int(engine.held["TIC.Heartbeat"]) + 1) & LARGEST_UINT32
+        )
+        if engine.handshake.answer(step):
+            engine.plant.set("Feed.Trim", trim_k)
+            engine.held["Sim.StepAck"] = step
+        engine.changed()
+        return []
+
+    async def _next_step(self) -> Sequence[Value]:
+        engine = self._engine
         with suppress(TimeoutError):
             async with asyncio.timeout(_EXCHANGE_WAIT_S):
                 while not engine.handshake.open:
                     await engine.frames.changed()
-                return engine.offered_frame
-        return None
-
-    def disconnect(self, actor: Actor) -> None:
-        self._engine.ownership.disconnect(actor)
-        self._engine.changed()
-
-    @contextmanager
-    def attempt(self, actor: Actor, what: str) -> Iterator[None]:
-        """Count and log a refusal. Links use it for those that only their protocol has."""
-        try:
-            yield
-        except RefusedError as refusal:
-            self.refusals[refusal.reason] += 1
-            log.warning("refused a %s from %s: %s", what, actor.name, refusal, extra=THIN)
-            raise
+                frame = engine.offered_frame
+                return [
+                    frame.values["Sim.Step"],
+                    tuple(float(frame.number(n)) for n in NUMERIC_TAGS),
+                ]
+        return [0, ()]
 
     def _apply(self, actor: Actor, name: str, value: float) -> None:
         engine = self._engine
-        match name:
-            case "Sim.Speed":
-                engine.clock.set_speed(value, now())
-            case "Sim.Paused":
-                engine.set_paused(bool(value))
-            case "Sim.PauseAt":
-                at_ns = round(value * NS_PER_S)
-                if 0 < at_ns <= engine.plant.time_ns:
-                    raise RefusedError(Reason.OUT_OF_RANGE, f"{value:g} s is not in the future")
-                engine.pause_at_ns = at_ns
-            case "TIC.Heartbeat":
-                if value != engine.echoed[name]:
-                    self._beat(actor)
-                engine.echoed[name] = int(value)
-            case "Sim.StepAck":
-                if engine.handshake.answer(int(value)):
-                    self._beat(actor)
-                engine.echoed[name] = int(value)
-            case _:
-                engine.plant.set(name, value)
+        if name == "Sim.Speed":
+            engine.clock.set_speed(value, now())
+        elif name == "Sim.Paused":
+            engine.set_paused(bool(value))
+        elif name == "Sim.PauseAt":
+            at_ns = round(value * NS_PER_S)
+            if 0 < at_ns <= engine.plant.time_ns:
+                raise RefusedError(Reason.OUT_OF_RANGE, f"{value:g} s is not in the future")
+            engine.pause_at_ns = at_ns
+        elif name in engine.held:
+            new_heartbeat = name == "TIC.Heartbeat" and value != engine.held[name]
+            if new_heartbeat or (name == "Sim.StepAck" and engine.handshake.answer(int(value))):
+                self._beat(actor)
+            engine.held[name] = value
+        else:
+            engine.plant.set(name, value)
 
     def _beat(self, actor: Actor) -> None:
         engine = self._engine
         if engine.ownership.owner is None:  # a new controller starts from the settings as they are
             engine.offered_frame = engine.frames.latest
         engine.ownership.beat(actor, now())
+
+
+def _require(actor: Actor, role: Role) -> None:
+    if role not in actor.rights:
+        raise RefusedError(Reason.NOT_ALLOWED, f"that needs the role {role}")

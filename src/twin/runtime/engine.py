@@ -33,7 +33,12 @@ class Engine:
         self.ownership = Ownership(watchdog, None if options.lockstep else self._go_safe)
         self.paused = options.paused
         self.pause_at_ns = 0
-        self.echoed: dict[str, int] = {"TIC.Heartbeat": 0, "Sim.StepAck": 0}
+        self.held: dict[str, float] = {  # settings that the plant itself does not use
+            "TIC.Heartbeat": 0,
+            "Sim.StepAck": 0,
+            "OpcUa.ResponseDelay": 0.0,
+            "OpcUa.PublishingStalled": False,
+        }
         self.on_lateness: list[Callable[[float], None]] = []
         self._suspensions = SuspensionDetector(now(), time.time())
         self._waiting = False
@@ -163,7 +168,7 @@ class Engine:
         waiting = self.handshake.open and (self._waiting or owner is None)
         state = "paused" if self.paused else "waiting" if waiting else "running"
         return {
-            **self.echoed,
+            **self.held,
             "TIC.ControllerState": CONTROLLER_STATES.index(self.ownership.state),
             "TIC.Owner": owner.name if owner else "",
             "Sim.Speed": self.clock.speed,

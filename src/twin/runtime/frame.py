@@ -9,7 +9,7 @@ from typing import cast
 
 from twin.plant.tags import TAGS, Value
 
-_WRITABLE = tuple(name for name, tag in TAGS.items() if tag.writer)
+_MEASUREMENTS = tuple(name for name, tag in TAGS.items() if tag.span and not tag.writer)
 
 
 @dataclass(frozen=True, slots=True)
@@ -17,8 +17,8 @@ class Frame:
     """The value of every tag, between two steps."""
 
     values: Mapping[str, Value]
-    taken_at: datetime
-    changed_at: Mapping[str, datetime]  # of the writable tags
+    source_times: Mapping[str, datetime]
+    """The wall time of each value's last change or, for a measurement, of the last step."""
 
     def number(self, name: str) -> float:
         return cast(float, self.values[name])
@@ -26,23 +26,22 @@ class Frame:
     def choice(self, name: str) -> str:
         return TAGS[name].choices[int(self.number(name))]
 
-    def source_time(self, name: str) -> datetime:
-        """The wall time at which a setting last changed, or any other value was sampled."""
-        return self.changed_at.get(name, self.taken_at)
-
 
 class Frames:
     """Holds the latest frame. A slow reader misses frames, and never holds up the writer."""
 
     def __init__(self, values: dict[str, Value]) -> None:
-        now = datetime.now(UTC)
-        self.latest = Frame(MappingProxyType(values), now, dict.fromkeys(_WRITABLE, now))
+        self.latest = Frame(MappingProxyType(values), dict.fromkeys(values, datetime.now(UTC)))
         self._changed = asyncio.Event()
 
     def publish(self, values: dict[str, Value]) -> None:
         now, before = datetime.now(UTC), self.latest
-        changed = {name: now for name in _WRITABLE if values[name] != before.values[name]}
-        self.latest = Frame(MappingProxyType(values), now, {**before.changed_at, **changed})
+        old = before.values
+        times = dict(before.source_times)
+        times.update((name, now) for name, value in values.items() if value != old[name])
+        if values["Sim.Time"] != old["Sim.Time"]:
+            times.update(dict.fromkeys(_MEASUREMENTS, now))
+        self.latest = Frame(MappingProxyType(values), times)
         self._changed.set()
         self._changed.clear()
 

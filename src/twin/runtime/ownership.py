@@ -2,19 +2,12 @@
 
 import logging
 from collections.abc import Callable
-from dataclasses import dataclass
 
 from twin.plant.config import Watchdog
 from twin.plant.refusal import Reason, RefusedError
+from twin.runtime.actor import Actor
 
 log = logging.getLogger(__name__)
-
-
-@dataclass(eq=False)
-class Actor:
-    """One client's connection. Two with the same name are still two."""
-
-    name: str
 
 
 class Ownership:
@@ -62,8 +55,7 @@ class Ownership:
             self._lose(f"no heartbeat from {self.owner.name} for {self._watchdog.timeout_s:g} s")
 
     def disconnect(self, actor: Actor) -> None:
-        if actor is self.owner:
-            self._lose(f"{actor.name} disconnected")
+        self._lose(f"{actor.name} disconnected")
 
     def _lose(self, why: str) -> None:
         self.owner, self._lost = None, self.owner

@@ -50,7 +50,9 @@ async def test_every_tag_is_browsable_and_described(client):
         node = await client.nodes.objects.get_child([f"2:{part}" for part in name.split(".")])
         assert node.nodeid.to_string() == f"ns=2;s={name}"
         assert (await node.read_description()).Text.startswith(tag.description)
-        value = await node.read_data_value()
+        (value,) = await client.uaclient.read(
+            ua.ReadParameters(0, ua.TimestampsToReturn.Both, [ua.ReadValueId(node.nodeid, 13)])
+        )
         assert (
             value.Value.VariantType == await node.read_data_type_as_variant_type() == Type[tag.kind]
         )
@@ -185,7 +187,7 @@ async def test_there_is_no_admin_account(twin, client):
     admin.set_password("anything")
     with pytest.raises(ua.uaerrors.BadIdentityTokenRejected):
         await admin.connect()
-    with pytest.raises(ua.uaerrors.BadUserAccessDenied):
+    with pytest.raises(ua.uaerrors.BadServiceUnsupported):
         await client.delete_nodes([client.get_node(node_id("Feed.Trim"))])
 
 

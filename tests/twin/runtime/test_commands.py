@@ -10,14 +10,24 @@ from twin.model.parameters import Reactor
 from twin.plant.config import PlantConfig, Watchdog
 from twin.plant.plant import Plant
 from twin.plant.refusal import RefusedError
-from twin.plant.tags import TAGS
+from twin.plant.roles import EVERY_ROLE
+from twin.plant.tags import NUMERIC_TAGS, TAGS
+from twin.runtime.actor import Actor
 from twin.runtime.clock import ClockOptions
 from twin.runtime.commands import Commands
 from twin.runtime.engine import Engine
-from twin.runtime.ownership import Actor
 
-PLC, PERSON = Actor("plc"), Actor("person")
+PLC, PERSON = Actor("plc", EVERY_ROLE), Actor("person", EVERY_ROLE)
 SAFE = PlantConfig(watchdog=Watchdog(timeout_s=0.5, on_loss="safe"))
+
+
+async def advance(commands, actor, seconds):
+    return (await commands.call(actor, "Sim.Advance", [seconds]))[0]
+
+
+async def exchange(commands, actor, step, trim_k):
+    step, values = await commands.call(actor, "Sim.Exchange", [step, trim_k])
+    return dict(zip(NUMERIC_TAGS, values, strict=True)) if step else None
 
 
 @pytest.fixture
@@ -28,7 +38,7 @@ async def running():
         config = config or PlantConfig()
         engine = Engine(Plant(config), ClockOptions(**options), config.watchdog)
         tasks.append(asyncio.create_task(engine.run()))
-        return Commands(engine), lambda name: engine.frames.latest.values[name]
+        return Commands(engine, lambda entry: None), lambda name: engine.frames.latest.values[name]
 
     yield start
     assert all(task.cancel() for task in tasks)
@@ -43,14 +53,14 @@ async def test_pause_resume_speed_and_pause_at(running):
     commands, value = running(speed=1, tick_s=0.01)
     await eventually(lambda: value("Sim.Time") > 0)
     with pytest.raises(RefusedError, match="paused first"):
-        await commands.advance(PERSON, 1)
+        await advance(commands, PERSON, 1)
     with pytest.raises(RefusedError, match="not in the future"):
         await commands.write(PERSON, "Sim.PauseAt", 0.001)
     await commands.write(PERSON, "Sim.Speed", 5000)
     await commands.write(PERSON, "Sim.PauseAt", 1234.5)
     await eventually(lambda: value("Sim.Paused"))
     assert (value("Sim.Time"), value("Sim.PauseAt"), value("Sim.State")) == (1234.5, 0, 1)
-    assert await commands.advance(PERSON, 0.5) == 1235
+    assert await advance(commands, PERSON, 0.5) == 1235
     await commands.write(PERSON, "Sim.Paused", False)
     await eventually(lambda: value("Sim.Time") > 1235)
 
@@ -58,11 +68,11 @@ async def test_pause_resume_speed_and_pause_at(running):
 async def test_a_long_advance_holds_its_inputs_and_lets_others_run(running):
     commands, value = running(PlantConfig(reactor=Reactor(residence_time_min=1)), paused=True)
     before_c = value("Reactor.TempTop")
-    advance = asyncio.create_task(commands.advance(PERSON, 30 * 86400))
+    moving = asyncio.create_task(advance(commands, PERSON, 30 * 86400))
     await asyncio.sleep(0)
-    assert not advance.done()
+    assert not moving.done()
     await commands.write(PERSON, "Feed.Trim", 50)
-    assert await advance == 30 * 86400
+    assert await moving == 30 * 86400
     assert value("Reactor.TempTop") == pytest.approx(before_c, abs=1e-6)
 
 
@@ -85,10 +95,10 @@ async def test_a_repeated_heartbeat_is_a_stopped_one(running):
 
 async def test_in_lockstep_only_the_open_step_can_be_answered(running):
     commands, value = running(SAFE, lockstep=True, speed=MAX_SPEED)
-    assert (await commands.exchange(PLC, 0, 9.0)).values["Sim.Step"] == 1
-    assert (await commands.exchange(PLC, 1, -1.0)).values["Sim.Time"] == 12
+    assert (await exchange(commands, PLC, 0, 9.0))["Sim.Step"] == 1
+    assert (await exchange(commands, PLC, 1, -1.0))["Sim.Time"] == 12
     for stale in (0, 1, 3):
-        assert (await commands.exchange(PLC, stale, 9.0)).values["Sim.Step"] == 2
+        assert (await exchange(commands, PLC, stale, 9.0))["Sim.Step"] == 2
         await commands.write(PLC, "Sim.StepAck", stale)
     with pytest.raises(RefusedError, match="plc owns"):
         await commands.write(PERSON, "Sim.StepAck", 2)
@@ -98,18 +108,18 @@ async def test_in_lockstep_only_the_open_step_can_be_answered(running):
 
 async def test_a_write_during_a_step_reaches_the_controller_with_the_next(running):
     commands, _ = running(lockstep=True, speed=MAX_SPEED)
-    await commands.exchange(PLC, 0, 0.0)
+    await exchange(commands, PLC, 0, 0.0)
     await commands.write(PERSON, "TIC.Setpoint", 390)
-    assert (await commands.exchange(PLC, 0, 0.0)).values["TIC.Setpoint"] != 390
-    assert (await commands.exchange(PLC, 1, 0.0)).values["TIC.Setpoint"] == 390
+    assert (await exchange(commands, PLC, 0, 0.0))["TIC.Setpoint"] != 390
+    assert (await exchange(commands, PLC, 1, 0.0))["TIC.Setpoint"] == 390
 
 
 async def test_advance_withdraws_the_step_on_offer(running):
     commands, value = running(lockstep=True, speed=MAX_SPEED)
-    await commands.exchange(PLC, 0, 0.0)
+    await exchange(commands, PLC, 0, 0.0)
     await commands.write(PERSON, "Sim.Paused", True)
-    await commands.advance(PERSON, 100)
-    assert await commands.exchange(PLC, 1, 9.0) is None
+    await advance(commands, PERSON, 100)
+    assert await exchange(commands, PLC, 1, 9.0) is None
     await commands.write(PERSON, "Sim.Paused", False)
-    image = (await commands.exchange(PLC, 0, 0.0)).values
+    image = await exchange(commands, PLC, 0, 0.0)
     assert (image["Sim.Step"], image["Sim.Time"], value("Feed.Trim")) == (2, 100, 0)

@@ -6,8 +6,9 @@ from asyncua import Server, ua
 
 from plc.common.address import NAMESPACE_INDEX, NAMESPACE_URI
 from plc.common.client import node_id
-from twin.links.opcua.methods import METHODS, Method
+from twin.plant.methods import METHODS, Method
 from twin.plant.tags import TAGS, Kind, Tag, Value
+from twin.runtime.history import HISTORIC_TAGS
 
 _Ids = ua.ObjectIds
 
@@ -19,6 +20,7 @@ _OBJECTS = {
     "TIC": "The temperature controller's faceplate",
     "Disturbance": "What the instructor can disturb",
     "Sim": "The simulated clock",
+    "OpcUa": "Faults of this server, for testing a client's recovery",
 }
 
 # Codes of UNECE Recommendation 20, as OPC 10000-8 asks. C62 is the unit "one".
@@ -38,16 +40,18 @@ def variant(tag: Tag, value: Value) -> ua.Variant:
     return ua.Variant(list(value) if isinstance(value, tuple) else value, _VARIANT_TYPES[tag.kind])
 
 
-async def build(server: Server) -> None:
+async def build(server: Server) -> list[ua.NodeId]:
+    """Add our nodes, with no values in the tags, and return them."""
     if await server.register_namespace(NAMESPACE_URI) != NAMESPACE_INDEX:
         raise RuntimeError(f"{NAMESPACE_URI} must be namespace {NAMESPACE_INDEX}")
     items = [_object(name, description) for name, description in _OBJECTS.items()]
     for tag in TAGS.values():
         items += _variable(tag)
-    for method in METHODS:
+    for method in METHODS.values():
         items += _method(method)
     for result in await server.iserver.isession.add_nodes(items):
         result.StatusCode.check()
+    return [item.RequestedNewNodeId for item in items]
 
 
 def _node(
@@ -87,7 +91,10 @@ def _variable(tag: Tag) -> list[ua.AddNodesItem]:
     access = ua.AccessLevel.CurrentRead.mask | (
         ua.AccessLevel.CurrentWrite.mask if tag.writer else 0
     )
+    historic = tag.name in HISTORIC_TAGS
+    access |= ua.AccessLevel.HistoryRead.mask if historic else 0
     attributes = ua.VariableAttributes(
+        Historizing=historic,
         Description=ua.LocalizedText(tag.full_description),
         DataType=_data_type(tag),
         AccessLevel=access,
@@ -95,6 +102,7 @@ def _variable(tag: Tag) -> list[ua.AddNodesItem]:
         **_shape(tag.length),
     )
     type_id = _Ids.AnalogItemType if tag.span else _Ids.BaseDataVariableType
+    type_id = _Ids.MultiStateValueDiscreteType if tag.choices else type_id
     items = [_node(tag.name, ua.NodeClass.Variable, attributes, _Ids.HasComponent, type_id)]
     if tag.span:
         code, unit_name = _UNITS[tag.unit]
@@ -107,6 +115,13 @@ def _variable(tag: Tag) -> list[ua.AddNodesItem]:
         items += [
             _property(f"{tag.name}.EURange", _Ids.Range, ua.Range(*map(float, tag.span))),
             _property(f"{tag.name}.EngineeringUnits", _Ids.EUInformation, unit),
+        ]
+    if tag.choices:
+        names = [ua.LocalizedText(name) for name in tag.choices]
+        values = [ua.EnumValueType(number, name, name) for number, name in enumerate(names)]
+        items += [
+            _property(f"{tag.name}.EnumValues", _Ids.EnumValueType, values),
+            _property(f"{tag.name}.ValueAsText", _Ids.LocalizedText, names[0]),
         ]
     return items
 

@@ -1,0 +1,42 @@
+"""The same plant and tags behind stock asyncua, updated by its fastest means."""
+
+import asyncio
+import gc
+import sys
+
+from asyncua import Server, ua
+
+from plc.common.client import node_id
+from twin.links.opcua import address_space
+from twin.plant.config import PlantConfig
+from twin.plant.plant import Plant
+from twin.plant.tags import TAGS
+from twin.runtime.clock import ClockOptions
+from twin.runtime.engine import Engine
+
+
+async def main(url: str) -> None:
+    config = PlantConfig()
+    engine = Engine(Plant(config), ClockOptions(speed=60), config.watchdog)
+    engine.plant.set("Disturbance.FeedTemperature", 70.0)
+    server = Server()
+    await server.init()
+    server.set_endpoint(url)
+    server.set_security_policy([ua.SecurityPolicyType.NoSecurity])
+    await address_space.build(server)
+    gc.freeze()
+    async with server, asyncio.TaskGroup() as tasks:
+        tasks.create_task(engine.run())
+        print("listening", flush=True)
+        shown = {}
+        async for frame in engine.frames:
+            for name, value in frame.values.items():
+                if value != shown.get(name):
+                    variant = address_space.variant(TAGS[name], value)
+                    data = ua.DataValue(variant, SourceTimestamp=frame.source_times[name])
+                    await server.write_attribute_value(node_id(name), data)
+            shown = frame.values
+
+
+if __name__ == "__main__":
+    asyncio.run(main(sys.argv[1]))

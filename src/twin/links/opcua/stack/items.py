@@ -1,0 +1,150 @@
+"""Monitored items: what counts as a change, and the queue of those not yet reported."""
+
+import struct
+from collections import deque
+from collections.abc import Callable
+from datetime import UTC, datetime
+from typing import Any
+
+from asyncua import ua
+from asyncua.ua import ua_binary, uaprotocol_auto
+
+from twin.links.opcua.stack.attributes import part, stamped
+from twin.links.opcua.stack.wire import Codes, StatusError
+
+_Trigger, _Deadband = ua.DataChangeTrigger, ua.DeadbandType
+_OVERFLOW_BITS = 0x480
+
+
+class Sample:
+    """A value as it was sampled. It is encoded once, however many items report it."""
+
+    __slots__ = ("_encoded", "_taken_at", "attribute", "data", "status", "value")
+
+    def __init__(
+        self, data: ua.DataValue, attribute: int, taken_at: datetime | None = None
+    ) -> None:
+        self.data, self.attribute = data, attribute
+        self.status, self.value = data.StatusCode.value, data.Value.Value
+        self._taken_at = taken_at or datetime.now(UTC)
+        self._encoded: dict[tuple[int, bool], bytes] = {}
+
+    def encoded(self, timestamps: ua.TimestampsToReturn, overflow: bool = False) -> bytes:
+        if (found := self._encoded.get((timestamps, overflow))) is None:
+            data = stamped(self.data, self.attribute, timestamps, self._taken_at)
+            if overflow:
+                data.StatusCode = ua.StatusCode(self.status | _OVERFLOW_BITS)
+            found = self._encoded[timestamps, overflow] = ua_binary.struct_to_binary(data)
+        return found
+
+    def part(self, slices: tuple[slice, ...]) -> "Sample":
+        return Sample(part(self.data, slices), self.attribute, self._taken_at)
+
+
+def parse_filter(
+    asked: Any, sample: Sample, span: float | None
+) -> tuple[ua.DataChangeTrigger, float | None]:
+    """The trigger, and the deadband in the value's own unit."""
+    if isinstance(asked, ua.ExtensionObject) and asked.TypeId.is_null():
+        return _Trigger.StatusValue, None
+    if not isinstance(asked, uaprotocol_auto.DataChangeFilter):
+        raise StatusError(Codes.BadMonitoredItemFilterUnsupported)
+    if sample.attribute != ua.AttributeIds.Value:
+        raise StatusError(Codes.BadFilterNotAllowed)
+    if asked.DeadbandType == _Deadband.None_:
+        return asked.Trigger, None
+    kind = sample.data.Value.VariantType
+    if not ua.VariantType.SByte.value <= kind.value <= ua.VariantType.Double.value:
+        raise StatusError(Codes.BadFilterNotAllowed)
+    if asked.DeadbandType == _Deadband.Absolute and asked.DeadbandValue >= 0:
+        return asked.Trigger, asked.DeadbandValue
+    if asked.DeadbandType == _Deadband.Percent and span and 0 <= asked.DeadbandValue <= 100:
+        return asked.Trigger, asked.DeadbandValue * span / 100
+    raise StatusError(Codes.BadDeadbandFilterInvalid)
+
+
+class Item:
+    def __init__(self, slices: tuple[slice, ...], on_report: Callable[["Item"], None]) -> None:
+        self._slices = slices
+        self._on_report = on_report
+        self._queue: deque[Sample] = deque()
+        self._last: Sample | None = None  # the last one queued, which is what a deadband is from
+        self._overflowed = False
+        self.mode = ua.MonitoringMode.Disabled
+        self.queue_size = 0
+
+    def configure(
+        self,
+        *,
+        client_handle: int,
+        timestamps: ua.TimestampsToReturn,
+        trigger: ua.DataChangeTrigger,
+        deadband: float | None,
+        queue_size: int,
+        discard_oldest: bool,
+    ) -> None:
+        self._handle = struct.pack("<I", client_handle)
+        self._timestamps, self._trigger, self._deadband = timestamps, trigger, deadband
+        self.queue_size, self._discard_oldest = queue_size, discard_oldest
+        self._shed()
+
+    @property
+    def has_report(self) -> bool:
+        return bool(self._queue) and self.mode == ua.MonitoringMode.Reporting
+
+    def set_mode(self, mode: ua.MonitoringMode) -> None:
+        self.mode = mode
+        if mode == ua.MonitoringMode.Disabled:
+            self._queue.clear()
+            self._last, self._overflowed = None, False
+        elif self.has_report:
+            self._on_report(self)
+
+    def repeat(self) -> None:
+        """Report the last value again, unless a newer one is waiting."""
+        if self._last and not self._queue:
+            self._queue.append(self._last)
+            self._on_report(self)
+
+    def offer(self, sample: Sample) -> None:
+        if self._slices:
+            sample = sample.part(self._slices)
+        if self._last is None or self._changed(self._last, sample):
+            self._last = sample
+            self._queue.append(sample)
+            if len(self._queue) > self.queue_size:
+                self._shed()
+            self._on_report(self)
+
+    def take(self) -> bytes:
+        """The oldest waiting value, as an encoded MonitoredItemNotification."""
+        sample = self._queue.popleft()
+        # The overflow bit goes on the value that follows the gap.
+        overflow = self._overflowed and (self._discard_oldest or not self._queue)
+        if overflow:
+            self._overflowed = False
+        return self._handle + sample.encoded(self._timestamps, overflow)
+
+    def _shed(self) -> None:
+        while len(self._queue) > self.queue_size:
+            del self._queue[0 if self._discard_oldest else -2]
+            self._overflowed = self.queue_size > 1
+
+    def _changed(self, old: Sample, new: Sample) -> bool:
+        if old.status != new.status:
+            return True
+        if self._trigger == _Trigger.Status:
+            return False
+        if self._deadband is not None and old.value is not None:
+            pairs = (
+                zip(old.value, new.value, strict=False)
+                if isinstance(new.value, list)
+                else [(old.value, new.value)]
+            )
+            return any(abs(after - before) > self._deadband for before, after in pairs)
+        if (
+            self._trigger == _Trigger.StatusValueTimestamp
+            and old.data.SourceTimestamp != new.data.SourceTimestamp
+        ):
+            return True
+        return bool(old.value != new.value)

@@ -1,0 +1,104 @@
+"""Samples each attribute once for all the items that share its interval."""
+
+import asyncio
+import math
+from collections.abc import Callable, Hashable
+
+from asyncua import ua
+
+from twin.links.opcua.stack.items import Item, Sample
+
+SHORTEST_INTERVAL_MS = 10.0
+_LONGEST_INTERVAL_MS = 3_600_000.0
+
+
+def revised_interval_ms(asked_ms: float) -> float:
+    """Rounded up to whole hundredths of a second."""
+    if not asked_ms > SHORTEST_INTERVAL_MS:
+        return SHORTEST_INTERVAL_MS
+    return (
+        math.ceil(min(asked_ms, _LONGEST_INTERVAL_MS) / SHORTEST_INTERVAL_MS) * SHORTEST_INTERVAL_MS
+    )
+
+
+class Repeater:
+    """Calls a function on absolute deadlines, skipping any that it has missed."""
+
+    def __init__(self, interval_ms: float, function: Callable[[], None]) -> None:
+        self._loop = asyncio.get_running_loop()
+        self._interval_s, self._function = interval_ms / 1000, function
+        self._due = self._loop.time() + self._interval_s
+        self._timer = self._loop.call_at(self._due, self._run)
+
+    def cancel(self) -> None:
+        self._timer.cancel()
+
+    def _run(self) -> None:
+        missed = max((self._loop.time() - self._due) // self._interval_s, 0)
+        self._due += (missed + 1) * self._interval_s
+        self._timer = self._loop.call_at(self._due, self._run)
+        self._function()
+
+
+class Source:
+    """One attribute. Items with equal keys share their samples."""
+
+    def __init__(self, key: Hashable, attribute: int, read: Callable[[], ua.DataValue]) -> None:
+        self.key = key
+        self._read = read
+        self._sample = Sample(read(), attribute)
+
+    def sample(self) -> Sample:
+        """The same object for as long as the attribute stays the same."""
+        if (data := self._read()) is not self._sample.data:
+            self._sample = Sample(data, self._sample.attribute)
+        return self._sample
+
+
+class _Watch:
+    def __init__(self, source: Source) -> None:
+        self.source = source
+        self.items: dict[Item, None] = {}
+        self.last: Sample | None = None
+
+
+class Sampler:
+    """An interval of 0 is sampled by `on_change`, and the others by timers."""
+
+    def __init__(self) -> None:
+        self._watches: dict[float, dict[Hashable, _Watch]] = {}
+        self._timers: dict[float, Repeater] = {}
+        self._places: dict[Item, tuple[float, Hashable]] = {}
+
+    def add(self, item: Item, source: Source, interval_ms: float) -> None:
+        self.remove(item)
+        watches = self._watches.setdefault(interval_ms, {})
+        if interval_ms and interval_ms not in self._timers:
+            self._timers[interval_ms] = Repeater(interval_ms, lambda: self._sample(interval_ms))
+        watch = watches.setdefault(source.key, _Watch(source))
+        watch.items[item] = None
+        self._places[item] = interval_ms, source.key
+        item.offer(watch.source.sample())
+
+    def remove(self, item: Item) -> None:
+        if place := self._places.pop(item, None):
+            interval_ms, key = place
+            watches = self._watches[interval_ms]
+            del watches[key].items[item]
+            if not watches[key].items:
+                del watches[key]
+            if not watches:
+                del self._watches[interval_ms]
+                if interval_ms:
+                    self._timers.pop(interval_ms).cancel()
+
+    def on_change(self) -> None:
+        if 0 in self._watches:
+            self._sample(0)
+
+    def _sample(self, interval_ms: float) -> None:
+        for watch in self._watches[interval_ms].values():
+            if (sample := watch.source.sample()) is not watch.last:
+                watch.last = sample
+                for item in watch.items:
+                    item.offer(sample)

@@ -1,0 +1,50 @@
+"""A data directory with a user for each role, and stock asyncua clients for it."""
+
+from asyncua import Client, ua
+from asyncua.crypto.security_policies import SecurityPolicyBasic256Sha256
+
+from plc.common.certificates import Identity, IdentityFile, read_certificate
+from twin.plant.roles import Role
+from twin.security.trust import TrustStore
+from twin.security.users import UserFile, new_user
+
+PASSWORD = "corréct horse 42"
+ENCRYPT = ua.MessageSecurityMode.SignAndEncrypt
+
+
+class Site:
+    def __init__(self, data_dir, roles=tuple(Role)):
+        self.data_dir = data_dir
+        self.options = ("--data-dir", data_dir)
+        UserFile(data_dir).save({role.value: new_user({role}, PASSWORD) for role in roles})
+        self.identity = self.trusted_identity()
+
+    def trusted_identity(self, **options):
+        identity = Identity.make("client", ["localhost"], **options)
+        TrustStore(self.data_dir).file(identity.certificate, trusted=True)
+        return identity
+
+    @property
+    def server_certificate(self):
+        return IdentityFile(self.data_dir, "server").public_path
+
+    def client(
+        self,
+        url,
+        user=None,
+        password=PASSWORD,
+        *,
+        identity=None,
+        policy=SecurityPolicyBasic256Sha256,
+        mode=ENCRYPT,
+    ):
+        client, identity = Client(url, timeout=20, watchdog_intervall=60), identity or self.identity
+        if policy:
+            server = read_certificate(self.server_certificate)
+            client.application_uri = identity.application_uri
+            client.security_policy = policy(server, identity.certificate, identity.key, mode)
+            client.uaclient.set_security(client.security_policy)
+        if user:
+            client.set_user(user)
+            client.set_password(password)
+        return client

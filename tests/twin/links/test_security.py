@@ -1,0 +1,271 @@
+"""Roles, logins, certificates and channels, against a real plant."""
+
+import asyncio
+import json
+import os
+from datetime import UTC, datetime, timedelta
+
+import pytest
+from asyncua import Client, ua
+from asyncua.crypto.security_policies import SecurityPolicyBasic256
+
+from plc.common.certificates import (
+    Identity,
+    application_uris,
+    fingerprint,
+    host_names,
+    read_certificate,
+)
+from plc.common.client import CallRefusedError, TagClient, node_id
+from plc.common.secure import POLICIES
+from tests.harness import Twin, eventually, run, wait_for
+from tests.secure import PASSWORD, Site
+from twin.plant.methods import METHODS
+from twin.plant.roles import Role
+from twin.plant.tags import TAGS, Kind
+from twin.runtime.journal import read_journal
+from twin.security.trust import TrustStore
+
+errors, Mode = ua.uaerrors, ua.MessageSecurityMode
+
+OPERATOR = {"Feed.Rate", "Hydrogen.Pressure", "Recycle.Ratio", "TIC.Setpoint", "TIC.Mode"}
+OPERATOR |= {"TIC.ManualOutput", "TIC.Location", "TIC.Gain", "TIC.IntegralTime"}
+INSTRUCTOR = {
+    "Disturbance.FeedTemperature",
+    "Sim.Speed",
+    "Sim.Paused",
+    "Sim.PauseAt",
+    "Sim.Advance",
+}
+INSTRUCTOR |= {"OpcUa.ResponseDelay", "OpcUa.PublishingStalled", "OpcUa.DropSessions"}
+MAY_CHANGE = {
+    "viewer": set(),
+    "operator": OPERATOR,
+    "controller": {"Feed.Trim", "TIC.Heartbeat", "Sim.StepAck", "Sim.Exchange"},
+    "instructor": OPERATOR | INSTRUCTOR,
+}
+
+
+@pytest.fixture(scope="module")
+def site(tmp_path_factory):
+    return Site(tmp_path_factory.mktemp("site"))
+
+
+@pytest.fixture(scope="module")
+def twin(site):
+    # In lockstep with no controller, nothing moves by itself even when it is not paused.
+    with Twin("serve", "--lockstep", "--paused", *site.options) as process:
+        process.says("is up")
+        yield process
+    assert "Traceback" not in process.output
+    for text in (process.output.encode(), *(p.read_bytes() for p in site.data_dir.glob("*.*"))):
+        assert b"horse" not in text
+
+
+async def snapshot(site, twin):
+    async with site.client(twin.url, "viewer") as client:
+        return await TagClient(client, "").read(list(TAGS))
+
+
+def another_value(tag, value):
+    if tag.kind is Kind.BOOLEAN:
+        return not value
+    if tag.kind is Kind.DOUBLE:
+        return 1e9 if tag.name == "Sim.PauseAt" else value + 0.01
+    return 0 if value else 1
+
+
+@pytest.mark.parametrize("role", MAY_CHANGE)
+async def test_every_role_against_every_tag_and_method(site, twin, role):
+    arguments = {"Sim.Advance": [1.0], "Sim.Exchange": [0, 0.0], "OpcUa.DropSessions": []}
+    changed = set()
+    async with site.client(twin.url, role) as client:
+        plant = TagClient(client, "")
+        for name, tag in TAGS.items():
+            if not tag.writer:
+                continue
+            before = await plant.read(list(TAGS))
+            value = another_value(tag, before[name])
+            refused = await plant.write({name: value})
+            levels = await client.get_node(node_id(name)).get_user_access_level()
+            assert (ua.AccessLevel.CurrentWrite in levels) == (not refused)
+            if refused:
+                assert refused[name].name == "BadUserAccessDenied"
+                assert await plant.read(list(TAGS)) == before
+            else:
+                assert (await plant.read([name]))[name] == value
+                assert not await plant.write({name: before[name]})
+                changed.add(name)
+        for name in METHODS:
+            before = await plant.read(list(TAGS))
+            may = await client.get_node(node_id(name)).read_attribute(
+                ua.AttributeIds.UserExecutable
+            )
+            if may.Value.Value:
+                await plant.call(name, *map(ua.Variant, arguments[name]))
+                changed.add(name)
+            else:
+                with pytest.raises(CallRefusedError, match="BadUserAccessDenied"):
+                    await plant.call(name, *map(ua.Variant, arguments[name]))
+                assert await plant.read(list(TAGS)) == before
+    assert changed == MAY_CHANGE[role]
+
+    def journalled():
+        entries = [e for e in read_journal(site.data_dir, last=10**4, scans=True) if e.user == role]
+        every = set().union(*MAY_CHANGE.values())
+        return {e.target for e in entries} == every and entries
+
+    assert {e.target for e in wait_for(journalled) if e.result == "ok"} == changed
+
+
+@pytest.mark.parametrize("mode", [Mode.Sign, Mode.SignAndEncrypt])
+@pytest.mark.parametrize("policy", POLICIES)
+async def test_each_policy_and_mode(site, twin, policy, mode):
+    async with site.client(twin.url, "Viewer", policy=policy, mode=mode) as client:
+        assert await client.get_node(node_id("Sim.Lockstep")).read_value() is True
+
+
+async def test_each_way_of_not_getting_in(site, twin):
+    long_ago = datetime.now(UTC) - timedelta(days=4000)
+    stranger, url = Identity.make("client", ["elsewhere"]), twin.url
+    impostor = site.client(url, "instructor")
+    impostor.application_uri = "urn:somebody:else"
+    stolen = Identity(site.identity.certificate, stranger.key)
+    attempts = [
+        (site.client(url, "instructor", "wrong horse"), errors.BadUserAccessDenied),
+        (site.client(url, PASSWORD, "typed the wrong way"), errors.BadUserAccessDenied),
+        (site.client(url, "admin", "admin"), errors.BadUserAccessDenied),
+        (site.client(url, "soft-plc", "guess"), errors.BadUserAccessDenied),
+        (site.client(url), errors.BadIdentityTokenRejected),
+        (site.client(url, "instructor", identity=stranger), errors.BadSecurityChecksFailed),
+        (site.client(url, "instructor", identity=stolen), errors.BadSecurityChecksFailed),
+        (
+            site.client(url, "instructor", identity=site.trusted_identity(valid_from=long_ago)),
+            errors.BadCertificateTimeInvalid,
+        ),
+        (impostor, errors.BadCertificateUriInvalid),
+        (site.client(url, "instructor", policy=None), errors.BadSecurityPolicyRejected),
+        (
+            site.client(url, "instructor", policy=SecurityPolicyBasic256),
+            errors.BadSecurityPolicyRejected,
+        ),
+    ]
+    before = await snapshot(site, twin)
+    for client, error in attempts:
+        with pytest.raises(error):
+            async with client:
+                await client.get_node(node_id("TIC.Gain")).write_value(1.0)
+    assert await snapshot(site, twin) == before
+    assert [each.certificate for each in TrustStore(site.data_dir).rejected()] == [
+        stranger.certificate
+    ]
+
+
+async def test_a_session_cannot_be_used_or_taken_from_another_channel(site, twin):
+    write = ua.WriteParameters([ua.WriteValue(node_id("TIC.Gain"), 13, Value=ua.DataValue(1.0))])
+    before = await snapshot(site, twin)
+    async with site.client(twin.url, "operator") as owner:
+        token = owner.uaclient.session.authentication_token
+        for thief, error in (
+            (site.client(twin.url, policy=None), errors.BadSecurityPolicyRejected),
+            (
+                site.client(twin.url, identity=site.trusted_identity()),
+                errors.BadSecurityChecksFailed,
+            ),
+            (site.client(twin.url), errors.BadIdentityTokenRejected),  # as another user
+        ):
+            await thief.connect_sessionless()
+            thief.uaclient.session.restore_authentication_token(token)
+            thief._server_nonce, thief._policy_ids = owner._server_nonce, owner._policy_ids
+            with pytest.raises(errors.BadSecureChannelIdInvalid):
+                await thief.uaclient.write(write)
+            login = () if thief.security_policy.Mode == Mode.None_ else ("viewer", PASSWORD)
+            with pytest.raises(error):
+                await thief.activate_session(*login)
+            thief.disconnect_socket()
+        assert await owner.get_node(node_id("Sim.Paused")).read_value()
+    assert await snapshot(site, twin) == before
+
+
+async def test_a_password_must_be_encrypted_with_the_sessions_nonce(site, twin):
+    for spoil in ("plain", "replayed"):
+        client = site.client(twin.url, mode=Mode.Sign)
+        await client.connect_sessionless()
+        await client.create_session()
+        if spoil == "plain":
+            client._policy_ids[
+                0
+            ].SecurityPolicyUri = "http://opcfoundation.org/UA/SecurityPolicy#None"
+        else:
+            async with site.client(twin.url, "viewer") as earlier:
+                client._encrypt_password = earlier._encrypt_password
+        with pytest.raises(errors.BadIdentityTokenInvalid):
+            await client.activate_session("viewer", PASSWORD)
+        client.disconnect_socket()
+
+
+async def test_the_certificate_names_what_the_endpoints_advertise(site, twin):
+    certificate = read_certificate(site.server_certificate)
+    for asked, advertised in (("localhost", "localhost"), ("unheard-of", "127.0.0.1")):
+        client = Client(twin.url)
+        await client.connect_sessionless()
+        url = f"opc.tcp://{asked}:{twin.port}"  # only named in the request, never contacted
+        endpoints = await client.uaclient.get_endpoints(ua.GetEndpointsParameters(url))
+        client.disconnect_socket()
+        assert {each.EndpointUrl for each in endpoints} == {f"opc.tcp://{advertised}:{twin.port}/"}
+        assert advertised in host_names(certificate)
+        assert [endpoints[0].Server.ApplicationUri] == application_uris(certificate)
+        assert Mode.None_ not in {each.SecurityMode for each in endpoints}
+
+
+async def test_removing_a_user_or_revoking_a_certificate_ends_the_session(start, tmp_path):
+    site = Site(tmp_path, [Role.VIEWER, Role.OPERATOR])
+    twin = start(Twin("serve", *site.options))
+    for user, command in (
+        ("viewer", ("user", "remove", "viewer")),
+        ("operator", ("cert", "revoke", fingerprint(site.identity.certificate)[:12])),
+    ):
+        async with site.client(twin.url, user):
+            assert twin.metrics()["twin_opcua_sessions"] == 1
+            assert (await asyncio.to_thread(run, "twin", *command, *site.options)).returncode == 0
+            await eventually(lambda: twin.metrics()["twin_opcua_sessions"] == 0)
+        with pytest.raises((errors.BadUserAccessDenied, errors.BadSecurityChecksFailed)):
+            await site.client(twin.url, user).connect()
+
+
+async def test_guessing_is_throttled_while_the_plant_and_others_go_on(start, tmp_path):
+    site = Site(tmp_path, [Role.VIEWER, Role.OPERATOR])
+    twin = start(Twin("serve", *site.options))
+    guesses = [site.client(twin.url, "operator", f"guess {n}").connect() for n in range(20)]
+    results = await asyncio.gather(*guesses, return_exceptions=True)
+    assert {type(result) for result in results} == {errors.BadUserAccessDenied}
+    twin.says("too many failed logins")
+    assert (await snapshot(site, twin))["Sim.Time"] > 0
+    assert twin.metrics()["twin_failed_logins_total"] == 20
+
+
+async def test_options_open_a_plant_with_users_partly(start, site):
+    twin = start(Twin("up", "--anonymous", "viewer", "--min-security", "none", *site.options))
+    twin.says("controller attached: .* as soft-plc")
+    for user, refusals in ((None, 1), ("operator", 0)):
+        async with site.client(twin.url, user, policy=None) as client:
+            assert len(await TagClient(client, "").write({"TIC.Gain": 3.0})) == refusals
+
+
+async def test_encrypt_only_refuses_sign(start, site):
+    twin = start(Twin("serve", "--min-security", "encrypt", *site.options))
+    with pytest.raises(errors.BadSecurityModeRejected):
+        await site.client(twin.url, "viewer", mode=Mode.Sign).connect()
+    result = run(
+        "twin",
+        "get",
+        "--json",
+        "Sim.Paused",
+        "--url",
+        twin.url,
+        "--user",
+        "viewer",
+        *site.options,
+        env=os.environ | {"TWIN_PASSWORD": PASSWORD},
+    )
+    assert json.loads(result.stdout) == {"Sim.Paused": False}
