@@ -1,7 +1,6 @@
 """`twin up` and `twin serve`: their options, and all that can be checked before a slow start."""
 
 import errno
-import gc
 import logging
 import logging.handlers
 from contextlib import ExitStack
@@ -149,7 +148,6 @@ def _run(options: ServeOptions) -> None:
             stack.enter_context(plc)
         facts |= {"Access": access.summary, "Data": str(data_dir)}
 
-        gc.disable()  # until `serving.run` has built what lasts; collections slow the start
         if terminal.interactive:
             terminal.show_status("Starting (the first start compiles the model)...")
             stack.callback(terminal.show_status, "")

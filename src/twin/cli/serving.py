@@ -37,6 +37,8 @@ async def run(
 ) -> None:
     """Serve until cancelled."""
     commands, history, ready = Commands(engine, journal.record), History(), asyncio.Event()
+    gc.collect()
+    gc.disable()  # collections would double the time that the address space takes to build
     async with AsyncExitStack() as stack:
         opcua = await stack.enter_async_context(
             serve_opcua(opcua_port, access, engine.frames, commands, history)

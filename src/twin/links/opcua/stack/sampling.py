@@ -9,6 +9,7 @@ from asyncua import ua
 from twin.links.opcua.stack.items import Item, Sample
 
 SHORTEST_INTERVAL_MS = 10.0
+_GRID_S = 0.05
 _LONGEST_INTERVAL_MS = 3_600_000.0
 
 
@@ -24,10 +25,14 @@ def revised_interval_ms(asked_ms: float) -> float:
 class Repeater:
     """Calls a function on absolute deadlines, skipping any that it has missed."""
 
-    def __init__(self, interval_ms: float, function: Callable[[], None]) -> None:
+    def __init__(
+        self, interval_ms: float, function: Callable[[], None], early_s: float = 0.0
+    ) -> None:
         self._loop = asyncio.get_running_loop()
         self._interval_s, self._function = interval_ms / 1000, function
-        self._due = self._loop.time() + self._interval_s
+        # Deadlines share a coarse grid: waking up costs more than publishing does.
+        grid_s = min(self._interval_s, _GRID_S)
+        self._due = math.ceil((self._loop.time() + self._interval_s) / grid_s) * grid_s - early_s
         self._timer = self._loop.call_at(self._due, self._run)
 
     def cancel(self) -> None:
@@ -74,7 +79,10 @@ class Sampler:
         self.remove(item)
         watches = self._watches.setdefault(interval_ms, {})
         if interval_ms and interval_ms not in self._timers:
-            self._timers[interval_ms] = Repeater(interval_ms, lambda: self._sample(interval_ms))
+            # Just ahead of the grid, so that a sample always precedes the publishing that is due.
+            self._timers[interval_ms] = Repeater(
+                interval_ms, lambda: self._sample(interval_ms), 1e-4
+            )
         watch = watches.setdefault(source.key, _Watch(source))
         watch.items[item] = None
         self._places[item] = interval_ms, source.key
