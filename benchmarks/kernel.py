@@ -9,8 +9,8 @@ from numba import njit
 from scipy.integrate import odeint, solve_ivp
 
 from benchmarks.report import Figure
+from twin.model.arrays import Array
 from twin.model.parameters import Reactor
-from twin.model.simd import Array
 from twin.plant import process
 from twin.plant.config import PlantConfig
 from twin.studies.simulate import Simulator

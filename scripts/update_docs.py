@@ -9,10 +9,11 @@ from unittest.mock import MagicMock
 from prometheus_client import CollectorRegistry
 
 from plc.metrics import Metrics
+from twin.files.settings import allowed
 from twin.links.metrics import GAUGES, plant_registry
+from twin.links.modbus.register_map import addresses
 from twin.links.opcua.stack.limits import LIMITS
 from twin.plant.config import PlantConfig
-from twin.plant.config_file import allowed
 from twin.plant.plant import Plant
 from twin.plant.tags import TAGS
 from twin.runtime.clock import ClockOptions
@@ -29,9 +30,17 @@ def table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
 
 def tags() -> str:
     return table(
-        ("tag", "type", "unit", "range", "written by", "meaning"),
+        ("tag", "type", "unit", "range", "written by", "Modbus", "meaning"),
         (
-            (f"`{t.name}`", t.type_text, t.unit, t.range_text, t.writer or "", t.description)
+            (
+                f"`{t.name}`",
+                t.type_text,
+                t.unit,
+                t.range_text,
+                t.writer or "",
+                addresses(t.name),
+                t.description,
+            )
             for t in TAGS.values()
         ),
     )

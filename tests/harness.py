@@ -4,6 +4,7 @@ import asyncio
 import inspect
 import os
 import re
+import shutil
 import socket
 import subprocess
 import sys
@@ -16,6 +17,7 @@ from contextlib import suppress
 from pathlib import Path
 
 import psutil
+import pytest
 from prometheus_client.parser import text_string_to_metric_families
 
 ROOT = Path(__file__).parents[1]
@@ -46,6 +48,12 @@ def error_line(result, status=2):
     assert result.returncode == status, result.stdout + result.stderr
     (line,) = result.stderr.splitlines()
     return line
+
+
+def needs(*programs):
+    """Skips a test if a program is missing, but never in CI."""
+    missing = [name for name in programs if not shutil.which(name)]
+    return pytest.mark.skipif(bool(missing) and not os.environ.get("CI"), reason=f"needs {missing}")
 
 
 def free_port():
@@ -181,6 +189,10 @@ class Twin(Process):
     @property
     def http(self):
         return self.says(r"Metrics +(\S+)metrics")[1]
+
+    @property
+    def modbus_port(self):
+        return int(self.says(r"Modbus +modbus://\S+:(\d+)")[1])
 
     def metrics(self):
         return scrape(f"{self.http}metrics")

@@ -4,6 +4,8 @@ import json
 import os
 import shutil
 
+import pytest
+
 from tests.harness import ROOT, Process, run
 from tests.secure import PASSWORD
 from twin.security.trust import TrustStore
@@ -11,6 +13,7 @@ from twin.security.trust import TrustStore
 PEERS = ROOT / "tests" / "peers"
 AVAILABLE = bool(shutil.which("node")) and (PEERS / "node_modules").exists()
 NEEDED = "needs Node.js 20 or newer, and `npm ci` in tests/peers"
+needs_node = pytest.mark.skipif(not (AVAILABLE or os.environ.get("CI")), reason=NEEDED)
 
 
 def peer(script, **settings):

@@ -104,7 +104,7 @@ async def test_lockstep_equals_simulate_as_a_subscriber_sees_it(start):
     async with Client(twin.url) as client, connect(twin.url, "test") as plant:
         subscription = await client.create_subscription(20, Handler())
         nodes = [client.get_node(node_id(name)) for name in seen]
-        await subscription.subscribe_data_change(nodes, queuesize=5000)
+        await subscription.subscribe_data_change(nodes, queuesize=5000, sampling_interval=0)
         await write(plant, STEP)
         await run_to(plant, 400)
         await eventually(lambda: seen["Sim.Time"][-1:] == [24000] and len(seen["Sim.Time"]) > 1)

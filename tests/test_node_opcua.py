@@ -2,16 +2,14 @@
 
 import os
 
-import pytest
-
 from plc.common.client import connect
 from tests.harness import Plc, Twin, run, wait_for, write
-from tests.node import AVAILABLE, NEEDED, introduce, peer, result_of
+from tests.node import introduce, needs_node, peer, result_of
 from tests.secure import PASSWORD, Site
 from twin.plant.roles import Role
 from twin.plant.tags import TAGS
 
-pytestmark = pytest.mark.skipif(not (AVAILABLE or os.environ.get("CI")), reason=NEEDED)
+pytestmark = needs_node
 
 
 def assert_full_tour(seen, endpoints):

@@ -25,6 +25,7 @@ log = logging.getLogger(__name__)
 _USUAL_PERIOD_S, _SHORTEST_PERIOD_S = 0.1, 0.01
 _SIMULATED_PERIOD_S = 12.0
 _RETRY_S, _RETRY_REFUSED_S = 0.25, 3.0
+_NOT_OURS = ("BadLocked", "BadNoCommunication")
 _STALE_S = 1.0  # outputs from inputs this old are not written: the process was frozen
 
 
@@ -138,12 +139,14 @@ class Cycle:
                 raise CommandError(
                     "the plant does not let this user control: it needs the role controller"
                 )
-        in_control = all(status.value != ua.StatusCodes.BadLocked for status in refused.values())
+        in_control = all(status.name not in _NOT_OURS for status in refused.values())
         if in_control != self._in_control:
             self._in_control = in_control
             self._metrics.in_control.set(in_control)
             if in_control:
                 log.info("in control of the output")
+            elif any(status.name == "BadNoCommunication" for status in refused.values()):
+                log.warning("the instructor has cut this PLC's link; standing by")
             else:
                 owner = (await plant.read(["TIC.Owner"]))["TIC.Owner"] or "another controller"
                 log.warning("refused: %s owns the output; standing by until it is gone", owner)

@@ -1,9 +1,8 @@
 """An OPC UA client that speaks in tag names. The soft-PLC and `twin get|set|watch` use it."""
 
 import asyncio
-import os
 from collections.abc import AsyncIterator, Iterator, Mapping, Sequence
-from contextlib import asynccontextmanager, contextmanager, suppress
+from contextlib import AsyncExitStack, asynccontextmanager, contextmanager, suppress
 from functools import cache
 from typing import Any
 
@@ -11,7 +10,7 @@ from asyncua import Client, ua
 
 from plc.common.address import NAMESPACE_INDEX, NAMESPACE_URI
 from plc.common.credentials import Credentials
-from plc.common.errors import AccessError, CommandError, LinkError
+from plc.common.errors import AccessError, CommandError, LinkError, reason
 from plc.common.secure import secure
 
 
@@ -91,21 +90,37 @@ async def connect(
     product_uri: str = NAMESPACE_URI,
 ) -> AsyncIterator[TagClient]:
     """A session with a plant. `name` is how the plant's log and `TIC.Owner` show this client."""
+    async with AsyncExitStack() as stack:
+        with _link_errors(url):
+            client = await stack.enter_async_context(
+                session(url, name, credentials, timeout_s, product_uri)
+            )
+            namespaces = await client.get_namespace_array()
+        if namespaces[NAMESPACE_INDEX : NAMESPACE_INDEX + 1] != [NAMESPACE_URI]:
+            raise LinkError(f"the server at {url} is not an ebullated-twin plant")
+        yield TagClient(client, url)
+
+
+@asynccontextmanager
+async def session(
+    url: str,
+    name: str,
+    credentials: Credentials | None,
+    timeout_s: float,
+    product_uri: str = NAMESPACE_URI,
+) -> AsyncIterator[Client]:
+    """A session with any OPC UA server. It raises what asyncua raises."""
     client = Client(url, timeout=timeout_s, watchdog_intervall=max(timeout_s, 10.0))
     client.name = client.description = name
     client.product_uri = product_uri
     client.session_timeout = 30_000
     try:
-        with _link_errors(url):
-            if credentials:
-                await secure(client, credentials)
-            await client.connect()
-            namespaces = await client.get_namespace_array()
-        if namespaces[NAMESPACE_INDEX : NAMESPACE_INDEX + 1] != [NAMESPACE_URI]:
-            raise LinkError(f"the server at {url} is not an ebullated-twin plant")
-        yield TagClient(client, url)
+        if credentials:
+            await secure(client, credentials)
+        await client.connect()
+        yield client
     finally:
-        with suppress(Exception):  # a farewell to a plant that may be gone
+        with suppress(Exception):  # a farewell to a server that may be gone
             await asyncio.wait_for(client.disconnect(), 1.0)
         client.disconnect_socket()
 
@@ -130,12 +145,4 @@ def _link_errors(url: str) -> Iterator[None]:
     except Exception as error:  # asyncua raises plain Exception too
         if refusal := _REFUSALS.get(type(error).__name__):
             raise AccessError(f"no access to the plant at {url}: {refusal}") from None
-        raise LinkError(f"no plant answers at {url}: {_reason(error)}") from None
-
-
-def _reason(error: BaseException) -> str:
-    if isinstance(error, TimeoutError):
-        return "timed out"
-    if isinstance(error, OSError) and error.errno and error.errno > 0:
-        return os.strerror(error.errno).lower()
-    return _reason(error.__cause__) if error.__cause__ else str(error) or type(error).__name__
+        raise LinkError(f"no plant answers at {url}: {reason(error)}") from None

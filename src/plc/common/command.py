@@ -14,7 +14,7 @@ from typing import Annotated, Any, NoReturn
 
 import typer
 
-from plc.common.errors import CommandError, InputError
+from plc.common.errors import CommandError, InputError, first_cause
 from plc.common.text import with_decimal_point
 
 _INTERRUPTED = 130
@@ -167,10 +167,8 @@ def run_until_stopped(
         getattr(signal, name) for name in ("SIGINT", "SIGTERM", "SIGBREAK") if hasattr(signal, name)
     ]
     try:
-        asyncio.run(main())
+        # Windows would default to a loop that lacks add_reader, which the MQTT client needs.
+        with asyncio.Runner(loop_factory=asyncio.SelectorEventLoop) as runner:
+            runner.run(main())
     except* CommandError as errors:
-        raise _first(errors) from None
-
-
-def _first(error: BaseException) -> BaseException:
-    return _first(error.exceptions[0]) if isinstance(error, BaseExceptionGroup) else error
+        raise first_cause(errors) from None

@@ -49,6 +49,7 @@ class Credentials:
     security: Security
     data_dir: Path
     server_fingerprint: str | None = None  # with none, the server of `data_dir` is expected
+    pin_option: str = "--server-cert"  # for messages
     user: str | None = None
     password: str | None = field(default=None, repr=False)
 
@@ -96,13 +97,13 @@ class ConnectOptions:
         return Credentials(
             security=security,
             data_dir=self.data_dir or default_data_dir(),
-            server_fingerprint=self.server_cert and _fingerprint(self.server_cert),
+            server_fingerprint=self.server_cert and pinned_fingerprint(self.server_cert),
             user=self.user,
             password=read_password(self.password_file) if self.user else None,
         )
 
 
-def _fingerprint(given: str) -> str:
+def pinned_fingerprint(given: str) -> str:
     digits = re.sub(r"[\s:]", "", given).lower()
     if re.fullmatch(r"[0-9a-f]{64}", digits):
         return digits
@@ -111,19 +112,24 @@ def _fingerprint(given: str) -> str:
     return fingerprint(read_certificate(Path(given)))
 
 
-def read_password(path: Path | None, *, confirm: bool = False) -> str:
-    """From a file, the environment or a prompt: never an argument, which others can see."""
+def read_password(path: Path | None, *, confirm: bool = False, of: str = "") -> str:
+    """From a file, the environment or a prompt: never an argument, which others can see.
+
+    `of` is the prefix of the option and the variable, as in --mqtt-password-file.
+    """
+    variable = f"TWIN_{of.upper()}_PASSWORD" if of else PASSWORD_VARIABLE
     if path:
         text = decode(read_bytes(path), path, guess_code_page=False)
         lines = [line for line in text.split("\n") if line.strip()]
         if len(lines) != 1:
             raise InputError(f"{path}: a password file holds the password alone, on one line")
         return lines[0].strip()  # `echo secret > file` on Windows leaves a space
-    if password := os.environ.get(PASSWORD_VARIABLE, "").strip():
+    if password := os.environ.get(variable, "").strip():
         return password
     if not (sys.stdin and sys.stdin.isatty()):
-        raise InputError(f"a password is needed: give --password-file, or set {PASSWORD_VARIABLE}")
-    password = getpass.getpass().strip()
+        option = f"--{of}-password-file" if of else "--password-file"
+        raise InputError(f"a password is needed: give {option}, or set {variable}")
+    password = getpass.getpass(f"{of} password: ".lstrip().capitalize()).strip()
     if confirm and getpass.getpass("Again: ").strip() != password:
         raise InputError("the two passwords differ")
     return password

@@ -48,16 +48,17 @@ class LineHandler(logging.Handler):
         self.background = Background("log")
         self._write = write
         self._time_format = time_format
-        self._last_seen: dict[str, float] = {}
+        self._last_seen: dict[object, float] = {}
 
     def emit(self, record: logging.LogRecord) -> None:
         message = printable(record.getMessage())
-        if getattr(record, "thin", False):
-            if record.created - self._last_seen.get(message, 0.0) < _REPEAT_AFTER_S:
+        if thin := getattr(record, "thin", False):
+            key = message if thin is True else thin
+            if record.created - self._last_seen.get(key, 0.0) < _REPEAT_AFTER_S:
                 return
             if len(self._last_seen) > _MOST_WAITING:
                 self._last_seen.clear()
-            self._last_seen[message] = record.created
+            self._last_seen[key] = record.created
         if record.levelno >= logging.WARNING:
             message = f"{record.levelname.lower()}: {message}"
         if record.exc_info:
@@ -67,7 +68,10 @@ class LineHandler(logging.Handler):
 
 
 THIN = {"thin": True}
-"""As a log call's `extra`: show this same message at most twice a minute."""
+"""As a log call's `extra`: show this same message at most twice a minute.
+
+In place of True, a key makes all messages with that key count as the same.
+"""
 
 
 class Terminal:
@@ -108,7 +112,7 @@ class Terminal:
 
 def quiet_libraries(*, verbose: bool = False) -> None:
     """They log each client's mistakes with a traceback; we report what matters ourselves."""
-    for name in ("asyncua", "uvicorn", "asyncio"):
+    for name in ("asyncua", "uvicorn", "asyncio", "pymodbus", "mqtt"):
         logging.getLogger(name).setLevel(logging.WARNING if verbose else logging.CRITICAL + 1)
 
 

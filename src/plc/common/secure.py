@@ -2,6 +2,7 @@
 
 from asyncua import Client, ua
 from asyncua.crypto import security_policies, uacrypto
+from cryptography.hazmat.primitives.hashes import SHA1
 
 from plc.common.certificates import (
     IdentityFile,
@@ -41,12 +42,15 @@ async def secure(client: Client, credentials: Credentials) -> None:
     }
     policy = next((policy for policy in reversed(POLICIES) if policy.URI in offered), None)
     if policy is None:
-        raise AccessError(f"it has no endpoint for --security {credentials.security}")
+        raise AccessError(
+            f"it has no endpoint with security {credentials.security} and a policy of ours"
+        )
     server = uacrypto.x509_from_der(offered[policy.URI].ServerCertificate)
     if fingerprint(server) != _expected_fingerprint(credentials):
         raise AccessError(
-            "its certificate is not the one expected; if `twin cert list` on the plant's machine "
-            f"shows the same fingerprint, pass --server-cert {fingerprint(server)}"
+            f"its certificate is not the one expected; if its SHA-1 thumbprint should be "
+            f"{server.fingerprint(SHA1()).hex()}, pass "
+            f"{credentials.pin_option} {fingerprint(server)}"
         )
     if not is_current(server):
         raise AccessError("its certificate has expired, or a clock is wrong")

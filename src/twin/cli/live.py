@@ -25,11 +25,13 @@ from plc.common.logs import LineHandler, Terminal, logging_to, quiet_libraries
 from plc.common.storage import default_data_dir
 from plc.image import MAX_SPEED
 from twin.cli import status
+from twin.cli.link_options import DeviceFlags, ModbusFlags, MqttFlags
 from twin.cli.offline import computing
 from twin.cli.options import STEP_SPAN_S, ConfigOption, SeedOption
 from twin.cli.supervisor import PlcProcess
 from twin.cli.values import parse_roles
-from twin.plant.config_file import load_config
+from twin.files.settings import load_settings
+from twin.plant.config import PlantConfig
 from twin.plant.roles import Role
 from twin.plant.tags import SPEED_SPAN
 from twin.runtime.clock import ClockOptions
@@ -37,6 +39,7 @@ from twin.runtime.journal import Journal
 from twin.security.users import OWN_PLC
 
 if TYPE_CHECKING:
+    from twin.cli.serving import Outgoing
     from twin.security.access import Access
 
 log = logging.getLogger(__name__)
@@ -78,6 +81,14 @@ class ServeOptions:
         list[str] | None,
         typer.Option(metavar="NAME", help="Another name or address that clients use; repeatable."),
     ] = None
+    link: Annotated[
+        Path | None,
+        typer.Option(metavar="FILE", help="Connect to a controller's server, by an I/O list."),
+    ] = None
+    link_ms: Annotated[
+        float | None,
+        number_option("The link's period; otherwise 100, and less at high speed", (5, 60000)),
+    ] = None
     verbose: Annotated[
         bool, typer.Option("--verbose", help="Show the protocol libraries' warnings too.")
     ] = False
@@ -93,21 +104,21 @@ class UpOptions(ServeOptions):
 
 
 @with_option_groups
-def up(options: UpOptions) -> None:
+def up(options: UpOptions, modbus: ModbusFlags, device: DeviceFlags, mqtt: MqttFlags) -> None:
     """Run the plant, with the soft-PLC as a child process."""
-    _run(options)
+    _run(options, modbus, device, mqtt)
 
 
 @with_option_groups
-def serve(options: ServeOptions) -> None:
+def serve(options: ServeOptions, modbus: ModbusFlags, device: DeviceFlags, mqtt: MqttFlags) -> None:
     """Run the plant alone, for a controller of your own."""
-    _run(options)
+    _run(options, modbus, device, mqtt)
 
 
-def _run(options: ServeOptions) -> None:
+def _run(options: ServeOptions, modbus: ModbusFlags, device: DeviceFlags, mqtt: MqttFlags) -> None:
     from twin.security.access import Access
 
-    config = load_config(options.config)
+    config = load_settings(PlantConfig, options.config)
     clock = ClockOptions(
         speed=options.speed,
         paused=options.paused,
@@ -118,10 +129,12 @@ def _run(options: ServeOptions) -> None:
         step_s=options.step_s,
     )
     data_dir = (options.data_dir or default_data_dir()).absolute()
+    modbus_options, outgoing = modbus.options(), _outgoing_links(options, device, mqtt, data_dir)
     terminal = Terminal()
     quiet_libraries(verbose=options.verbose)
     with ExitStack() as stack:
-        opcua, http, *plc_ports = _reserve_ports(options, stack)
+        ports = _reserve_ports(options, modbus, stack)
+        opcua, http = ports["--opcua-port"], ports["--http-port"]
         stack.enter_context(logging_to(terminal.handler))
         try:
             stack.enter_context(logging_to(_log_file(data_dir)))
@@ -143,9 +156,19 @@ def _run(options: ServeOptions) -> None:
         facts = {"OPC UA": opcua.url("opc.tcp"), "Metrics": f"{http.url('http')}metrics"}
         plc = None
         if isinstance(options, UpOptions):
-            facts["PLC metrics"] = f"{plc_ports[0].url('http')}metrics"
-            plc = _plc_process(options, facts["OPC UA"], plc_ports[0], access, data_dir, terminal)
+            plc_port = ports["--plc-metrics-port"]
+            facts["PLC metrics"] = f"{plc_port.url('http')}metrics"
+            plc = _plc_process(options, facts["OPC UA"], plc_port, access, data_dir, terminal)
             stack.enter_context(plc)
+        modbus_port = ports.get("--modbus-port")
+        if modbus_port and modbus_options:
+            facts["Modbus"] = (
+                f"{modbus_port.url('modbus')}, {modbus.modbus_order}, writes: {modbus.modbus_role}"
+            )
+            if not (modbus_port.is_loopback or modbus_options.allowed):
+                log.warning("Modbus has no login, and any address may connect; see --modbus-allow")
+        if outgoing:
+            facts["Links"] = ", ".join(link.state.name for link in outgoing)
         facts |= {"Access": access.summary, "Data": str(data_dir)}
 
         if terminal.interactive:
@@ -158,8 +181,9 @@ def _run(options: ServeOptions) -> None:
         with computing():
             engine = Engine(Plant(config, seed=options.seed), clock, config.watchdog)
         journal = stack.enter_context(Journal(data_dir))
+        links = serving.Links(access, opcua, http, modbus_port, modbus_options, outgoing)
         banner = status.banner(clock, facts, open_to_all=access.is_wide_open)
-        run_until_stopped(serving.run(engine, journal, access, opcua, http, plc, terminal, banner))
+        run_until_stopped(serving.run(engine, journal, links, plc, terminal, banner))
 
 
 def _plc_process(
@@ -184,16 +208,39 @@ def _plc_process(
     return PlcProcess(arguments, password, terminal.print)
 
 
-def _reserve_ports(options: ServeOptions, stack: ExitStack) -> list[Port]:
-    numbers = {"--opcua-port": options.opcua_port, "--http-port": options.http_port}
-    if isinstance(options, UpOptions):
-        numbers["--plc-metrics-port"] = options.plc_metrics_port
-    ports: list[Port] = []
+def _outgoing_links(
+    options: ServeOptions, device: DeviceFlags, mqtt: MqttFlags, data_dir: Path
+) -> list["Outgoing"]:
+    links: list[Outgoing] = []
+    if options.link:
+        devices, credentials = device.points(options.link), device.credentials(data_dir)
+        from twin.links.outbound.link import OutboundLink
+
+        period_s = options.link_ms and options.link_ms / 1000
+        links += [OutboundLink(*each, credentials, period_s) for each in devices.items()]
+    elif device != DeviceFlags():
+        raise InputError("--device and the --link options need --link FILE")
+    if broker := mqtt.broker():
+        from twin.links.mqtt import MqttLink
+
+        links.append(MqttLink(broker))
+    return links
+
+
+def _reserve_ports(options: ServeOptions, modbus: ModbusFlags, stack: ExitStack) -> dict[str, Port]:
+    numbers = {
+        "--opcua-port": options.opcua_port,
+        "--http-port": options.http_port,
+        "--modbus-port": modbus.modbus_port,
+        "--plc-metrics-port": options.plc_metrics_port if isinstance(options, UpOptions) else None,
+    }
+    ports: dict[str, Port] = {}
     for option, number in numbers.items():
-        if same := next((port for port in ports if port.number == number), None):
+        if same := next((port for port in ports.values() if port.number == number), None):
             raise InputError(f"{same.option} and {option} are both {number}; they must differ")
-        ports.append(reserve_port(options.host, number, option))
-        stack.enter_context(ports[-1].socket)
+        if number is not None:
+            ports[option] = reserve_port(options.host, number, option)
+            stack.enter_context(ports[option].socket)
     return ports
 
 

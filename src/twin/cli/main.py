@@ -3,7 +3,7 @@
 from typing import NoReturn
 
 from plc.common.command import new_app, run_app
-from twin.cli import certificates, live, offline, records, remote, users
+from twin.cli import certificates, check, link, listings, live, offline, records, remote, users
 
 app = new_app("A real-time digital twin of an ebullated-bed hydrocracking reactor.")
 
@@ -13,8 +13,10 @@ for name, tool in remote.COMMANDS.items():
     # So that a negative value is not taken for an option.
     settings = {"ignore_unknown_options": name in ("set", "call")}
     app.command(name, context_settings=settings)(tool)
-for study in (offline.steady, offline.simulate, offline.tags, offline.nodeset, records.journal):
+for study in (offline.steady, offline.simulate, listings.tags, listings.nodeset, records.journal):
     app.command()(study)
+app.command()(check.check)
+app.add_typer(link.app, name="link")
 app.add_typer(users.app, name="user")
 app.add_typer(certificates.app, name="cert")
 

@@ -1,6 +1,5 @@
 """Commands that need no running plant."""
 
-import asyncio
 import signal
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -10,16 +9,13 @@ from typing import Annotated, Any, TypeVar
 
 import typer
 
-from plc.common.address import NAMESPACE_INDEX
 from plc.common.command import number_option
 from plc.common.errors import InputError
-from plc.common.logs import quiet_libraries
 from twin.cli.options import STEP_SPAN_S, ChartOption, ConfigOption, CsvOption, SeedOption
-from twin.cli.output import STANDARD_OUTPUT, opened, print_table, replacing, write_csv
-from twin.model.parameters import Operation, Settings
-from twin.plant.config import LARGEST_DISTURBANCE_K, Controller, limits
-from twin.plant.config_file import load_config
-from twin.plant.tags import TAGS
+from twin.cli.output import STANDARD_OUTPUT, replacing, write_csv
+from twin.files.settings import load_settings
+from twin.model.parameters import Operation, Settings, limits
+from twin.plant.config import LARGEST_DISTURBANCE_K, Controller, PlantConfig
 
 S = TypeVar("S", bound=Settings)
 
@@ -58,7 +54,7 @@ def steady(
     chart: ChartOption = None,
 ) -> None:
     """The steady state along the bed, with no trim."""
-    plant = load_config(config)
+    plant = load_settings(PlantConfig, config)
     operation = _with(plant.operation, feed_temperature_c=feed_temperature, recycle_ratio=recycle)
     _check_chart_name(chart)
 
@@ -105,7 +101,7 @@ def simulate(
     chart: ChartOption = None,
 ) -> None:
     """A run from the steady state. The feed step and the recycle ratio apply at t = 0."""
-    plant = load_config(config)
+    plant = load_settings(PlantConfig, config)
     controller = _with(
         plant.controller,
         mode=control and ("manual" if control is Control.NONE else "auto"),
@@ -130,46 +126,6 @@ def simulate(
     if csv:
         write_csv(csv, COLUMNS, (row.tolist() for row in trace.rows))
     _finish(title, summaries.run(trace), csv, chart, lambda: charts.run(trace, title))
-
-
-def tags(csv: CsvOption = None) -> None:
-    """List the tags, with units, ranges and who may write."""
-    rows = [
-        {
-            "tag": tag.name,
-            "node_id": f"ns={NAMESPACE_INDEX};s={tag.name}",
-            "type": tag.type_text,
-            "unit": tag.unit,
-            "low": tag.limits and tag.limits[0],
-            "high": tag.limits and tag.limits[1],
-            "written_by": tag.writer,
-            "description": tag.full_description,
-        }
-        for tag in TAGS.values()
-    ]
-    if csv:  # Excel needs the byte-order mark to read the degree sign
-        write_csv(csv, list(rows[0]), (list(row.values()) for row in rows), "utf-8-sig")
-    else:
-        print_table(
-            ("tag", "type", "unit", "range", "written by"),
-            ((t.name, t.type_text, t.unit, t.range_text, t.writer or "") for t in TAGS.values()),
-            "lllll",
-        )
-
-
-def nodeset(
-    file: Annotated[
-        str, typer.Argument(metavar="FILE", help="The XML file; - is standard output.")
-    ],
-) -> None:
-    """Export the address space as a NodeSet2 file."""
-    from twin.links.opcua.nodeset import nodeset_xml
-
-    quiet_libraries()
-    with opened(file) as output:
-        output.write(asyncio.run(nodeset_xml()))
-    if file != STANDARD_OUTPUT:
-        print(f"Wrote {file}")
 
 
 @contextmanager

@@ -3,7 +3,9 @@
 import asyncio
 import gc
 import logging
+from collections.abc import Sequence
 from contextlib import AsyncExitStack
+from typing import NamedTuple, Protocol
 
 from plc.common.address import Port
 from plc.common.logs import Terminal
@@ -11,11 +13,14 @@ from twin.cli.status import status_line
 from twin.cli.supervisor import PlcProcess
 from twin.links.http import serve_http
 from twin.links.metrics import LinkState, plant_registry
+from twin.links.modbus.server import ModbusOptions, ModbusServer
 from twin.links.opcua.link import serve_opcua
+from twin.links.retry import Retrying
 from twin.plant.roles import Role
-from twin.runtime.advice import warn_about_timing
+from twin.runtime.advice import advise
 from twin.runtime.commands import Commands
 from twin.runtime.engine import Engine, now
+from twin.runtime.frame import Frames
 from twin.runtime.history import History
 from twin.runtime.journal import Journal
 from twin.security.access import Access
@@ -25,26 +30,48 @@ log = logging.getLogger(__name__)
 _PLC_START_S = 10.0
 
 
+class Outgoing(Protocol):
+    """A link that the plant opens."""
+
+    state: Retrying
+
+    async def run(self, frames: Frames, commands: Commands) -> None: ...
+
+
+class Links(NamedTuple):
+    access: Access
+    opcua_port: Port
+    http_port: Port
+    modbus_port: Port | None
+    modbus_options: ModbusOptions | None
+    outgoing: Sequence[Outgoing]
+
+
 async def run(
     engine: Engine,
     journal: Journal,
-    access: Access,
-    opcua_port: Port,
-    http_port: Port,
+    links: Links,
     plc: PlcProcess | None,
     terminal: Terminal,
     banner: str,
 ) -> None:
     """Serve until cancelled."""
     commands, history, ready = Commands(engine, journal.record), History(), asyncio.Event()
+    access, opcua_port, http_port, *_ = links
+    modbus = ModbusServer(links.modbus_options or ModbusOptions(), engine.frames, commands)
     gc.collect()
     gc.disable()  # collections would double the time that the address space takes to build
     async with AsyncExitStack() as stack:
         opcua = await stack.enter_async_context(
             serve_opcua(opcua_port, access, engine.frames, commands, history)
         )
-        registry = plant_registry(engine, commands, LinkState(opcua, access.logins, journal))
+        outgoing = [link.state for link in links.outgoing]
+        registry = plant_registry(
+            engine, commands, LinkState(opcua, modbus, outgoing, access.logins, journal)
+        )
         await stack.enter_async_context(serve_http(http_port.listen(), registry, ready.is_set))
+        if links.modbus_port:
+            await stack.enter_async_context(modbus.serving(links.modbus_port))
         # What exists now stays for good. Left to the collector, it would stall a tick for 200 ms.
         gc.freeze()
         gc.enable()
@@ -59,9 +86,11 @@ async def run(
         async with asyncio.TaskGroup() as tasks:
             tasks.create_task(engine.run(), name="engine")
             tasks.create_task(history.record(engine.frames), name="history")
-            tasks.create_task(warn_about_timing(engine), name="advice")
+            tasks.create_task(advise(engine, own_plc=plc is not None), name="advice")
             status = terminal.keep_showing(lambda: status_line(engine.frames.latest))
             tasks.create_task(status, name="status")
+            for link in links.outgoing:
+                tasks.create_task(link.run(engine.frames, commands), name=link.state.name)
             if plc:
                 tasks.create_task(plc.keep_running(), name="soft-PLC")
             ready.set()

@@ -39,11 +39,12 @@ def status_line(frame: Frame) -> str:
         "none": "no controller",
         "lost": "CONTROLLER LOST",
     }[frame.choice("TIC.ControllerState")]
+    bad = frame.values["TIC.MeasurementBad"]
+    measurement = "BAD" if bad else f"{frame.number('TIC.Measurement'):.2f} °C"
     parts = [
         f"{minutes // 60}:{minutes % 60:02}:{seconds:02} {state}",
         control,
-        f"{frame.choice('TIC.Location')} {frame.number('TIC.Measurement'):.2f} °C "
-        f"(set {frame.number('TIC.Setpoint'):.2f})",
+        f"{frame.choice('TIC.Location')} {measurement} (set {frame.number('TIC.Setpoint'):.2f})",
         f"trim {frame.number('Feed.Trim'):+z.1f} K",
         f"X {frame.number('Reactor.Conversion'):.1f}%",
     ]

@@ -1,7 +1,7 @@
 """The plant's Prometheus metrics."""
 
 import re
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from typing import NamedTuple
 
 from prometheus_client import CollectorRegistry, Histogram, ProcessCollector
@@ -9,7 +9,9 @@ from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metri
 from prometheus_client.registry import Collector
 
 from plc.metrics import DURATION_BUCKETS_S
+from twin.links.modbus.server import ModbusServer
 from twin.links.opcua.stack.server import Stack
+from twin.links.retry import Retrying
 from twin.plant.tags import NUMERIC_TAGS, TAGS, Kind, Tag
 from twin.runtime.commands import Commands
 from twin.runtime.engine import Engine
@@ -41,6 +43,8 @@ GAUGES = {
 
 class LinkState(NamedTuple):
     opcua: Stack
+    modbus: ModbusServer
+    outgoing: Sequence[Retrying]
     logins: Logins
     journal: Journal
 
@@ -67,6 +71,7 @@ LINK_METRICS: tuple[tuple[Callable[..., Metric], str, str, Callable[[LinkState],
         "Values published",
         lambda s: s.opcua.subscriptions.notifications_sent,
     ),
+    (_Gauge, "twin_modbus_connections", "Open Modbus connections", lambda s: len(s.modbus.clients)),
     (_Counter, "twin_failed_logins", "Logins that were refused", lambda s: s.logins.failures),
     (
         _Counter,
@@ -114,6 +119,16 @@ class _PlantCollector(Collector):
         )
         for family, name, meaning, read in LINK_METRICS:
             yield family(name, meaning, read(self._links))
+        connected = _Gauge(
+            "twin_link_connected", "1 while a device or broker is linked", labels=["link"]
+        )
+        reconnects = _Counter(
+            "twin_link_reconnects", "Connections after the first", labels=["link"]
+        )
+        for link in self._links.outgoing:
+            connected.add_metric([link.name], link.connected)
+            reconnects.add_metric([link.name], max(link.connections - 1, 0))
+        yield from (connected, reconnects)
         refused = CounterMetricFamily(
             "twin_refused_writes", "Writes and calls that were refused", labels=["reason"]
         )

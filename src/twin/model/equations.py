@@ -9,10 +9,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from twin.model.arrays import Array
 from twin.model.exponential import exp2
 from twin.model.jit import inlined, kernel
 from twin.model.parameters import Operation, Reactor
-from twin.model.simd import LANES, Array, Lanes, above, below, lane, load, maximum, minimum, store
+from twin.model.simd import LANES, Lanes, above, below, lane, load, maximum, minimum, store
 
 INTERVALS = LANES
 HEIGHTS = np.linspace(0.0, 1.0, INTERVALS + 1)

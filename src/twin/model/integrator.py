@@ -5,9 +5,10 @@ Nothing is remembered between calls, so the result depends on the arguments alon
 
 import math
 
+from twin.model.arrays import Array
 from twin.model.equations import CONVERSION, TEMPERATURE, Coefficients, arrhenius, balances
 from twin.model.jit import inlined, kernel
-from twin.model.simd import Array, Lanes, largest, load, maximum, minimum, store
+from twin.model.simd import Lanes, largest, load, maximum, minimum, store
 
 _LONGEST_MIN = 0.25
 _SHORTEST_MIN = 1e-12

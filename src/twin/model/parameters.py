@@ -32,3 +32,9 @@ class Operation(Settings):
     hydrogen_pressure_pct: float = Field(default=100.0, ge=0, le=150, title="p")
     catalyst_activity_pct: float = Field(default=100.0, ge=0, le=200, title="a")
     heat_release_pct: float = Field(default=100.0, ge=0, le=200, title="q")
+
+
+def limits(section: type[Settings], key: str) -> tuple[float, float]:
+    """The lowest and highest value of a numeric setting."""
+    low, high = section.model_fields[key].metadata
+    return float(low.ge), float(high.le)

@@ -9,11 +9,11 @@ import operator
 from collections.abc import Callable, Sequence
 from typing import TYPE_CHECKING, Any, cast
 
-import numpy as np
 from llvmlite import ir
 from numba import types
 from numba.extending import intrinsic, models, overload, register_model
-from numpy.typing import NDArray
+
+from twin.model.arrays import Array
 
 LANES = 20
 _BLOCK = 4
@@ -23,7 +23,6 @@ _INTEGERS = ir.VectorType(ir.IntType(64), _BLOCK)
 _STORAGE = ir.ArrayType(_DOUBLES, _BLOCKS)
 _INDEX = ir.IntType(32)
 
-Array = NDArray[np.float64]
 if TYPE_CHECKING:
     Lanes = Array  # the same arithmetic, as far as a type checker can tell
 else:

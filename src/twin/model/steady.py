@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import optimize
 
+from twin.model.arrays import Array
 from twin.model.equations import (
     INTERVALS,
     SENSOR_NODES,
@@ -16,7 +17,6 @@ from twin.model.equations import (
 )
 from twin.model.integrator import advance
 from twin.model.parameters import Operation, Reactor
-from twin.model.simd import Array
 
 _SCALE = np.repeat([100.0, 1.0], INTERVALS)  # one point of conversion weighs as one kelvin
 _MOST_ROUNDS = 200

@@ -50,9 +50,3 @@ class PlantConfig(Settings):
     watchdog: Watchdog = Watchdog()
     sensors: Sensors = Sensors()
     actuator: Actuator = Actuator()
-
-
-def limits(section: type[Settings], key: str) -> tuple[float, float]:
-    """The lowest and highest value of a numeric setting."""
-    low, high = section.model_fields[key].metadata
-    return float(low.ge), float(high.le)

@@ -1,11 +1,13 @@
 """The plant as tags: settings go in, time is stepped, values come out."""
 
+import math
+
 import numpy as np
 
 from twin.model.equations import INTERVALS, OUTLET, Coefficients, coefficients, profiles
 from twin.plant import process
 from twin.plant.config import LOCATIONS, MODES, PlantConfig
-from twin.plant.tags import Value
+from twin.plant.tags import CAN_BE_BAD, SENSOR_FAILURES, Value
 
 NS_PER_S = 1_000_000_000
 
@@ -33,6 +35,7 @@ class Plant:
             **{tag: float(getattr(config.operation, key)) for tag, key in _OPERATION_KEYS.items()},
             _DISTURBANCE: 0.0,
             "Feed.Trim": 0.0,
+            **dict.fromkeys(SENSOR_FAILURES, False),
             "TIC.Setpoint": process.first_setpoint_c(controller, self._steady),
             "TIC.Mode": MODES.index(controller.mode),
             "TIC.ManualOutput": 0.0,
@@ -71,12 +74,16 @@ class Plant:
 
     def values(self) -> dict[str, Value]:
         """The plant's tags, as a new dictionary."""
-        return {
-            **self._measured,
-            **self._settings,
-            "Feed.Temperature": self._coefficients.feed_c,
-            "TIC.Measurement": self._thermometers_c[int(self._settings["TIC.Location"])],
-        }
+        settings = self._settings
+        readings_c = [
+            math.nan if settings[failure] else reading_c
+            for failure, reading_c in zip(SENSOR_FAILURES, self._thermometers_c, strict=True)
+        ]
+        readings_c.append(readings_c[int(settings["TIC.Location"])])
+        values = {**self._measured, **settings, "Feed.Temperature": self._coefficients.feed_c}
+        for name, reading_c in zip(CAN_BE_BAD, readings_c, strict=True):
+            values[name], values[f"{name}Bad"] = reading_c, math.isnan(reading_c)
+        return values
 
     def _present_coefficients(self) -> Coefficients:
         operation = self._config.operation
@@ -94,9 +101,6 @@ class Plant:
         applied_k = float(self._state[process.APPLIED_TRIM])
         profiles(self._state, self._coefficients, applied_k, self._profiles)
         self._measured: dict[str, Value] = {
-            "Reactor.TempBottom": self._thermometers_c[0],
-            "Reactor.TempMiddle": self._thermometers_c[1],
-            "Reactor.TempTop": self._thermometers_c[2],
             "Reactor.Conversion": 100.0 * float(self._state[OUTLET]),
             "Reactor.TempProfile": tuple(self._profiles[1].tolist()),
             "Feed.TrimApplied": applied_k,

@@ -8,13 +8,13 @@ from typing import NamedTuple
 
 import numpy as np
 
+from twin.model.arrays import Array
 from twin.model.equations import SENSOR_NODES, STATE_SIZE, TEMPERATURE, Coefficients
 from twin.model.integrator import integrate
 from twin.model.jit import inlined, kernel
-from twin.model.parameters import Operation
-from twin.model.simd import Array
+from twin.model.parameters import Operation, limits
 from twin.model.steady import SteadyState, steady_state
-from twin.plant.config import LOCATIONS, Controller, PlantConfig, limits
+from twin.plant.config import LOCATIONS, Controller, PlantConfig
 
 APPLIED_TRIM = STATE_SIZE
 SENSORS = STATE_SIZE + 1

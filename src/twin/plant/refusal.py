@@ -12,6 +12,7 @@ class Reason(StrEnum):
     OUT_OF_RANGE = auto()
     OUTPUT_OWNED = auto()
     WRONG_STATE = auto()
+    NO_LINK = auto()
     UNSUPPORTED = auto()
     UNKNOWN_METHOD = auto()
     TOO_FEW_ARGUMENTS = auto()

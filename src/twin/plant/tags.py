@@ -6,14 +6,8 @@ from enum import StrEnum
 
 from plc.image import MAX_SPEED
 from plc.temperature import TRIM_HIGH_K, TRIM_LOW_K
-from twin.model.parameters import Operation
-from twin.plant.config import (
-    LARGEST_DISTURBANCE_K,
-    LOCATIONS,
-    MODES,
-    Controller,
-    limits,
-)
+from twin.model.parameters import Operation, limits
+from twin.plant.config import LARGEST_DISTURBANCE_K, LOCATIONS, MODES, Controller
 from twin.plant.refusal import Reason, RefusedError
 from twin.plant.roles import Role
 
@@ -21,6 +15,9 @@ Value = float | int | bool | str | tuple[float, ...] | tuple[str, ...]
 
 SPEED_SPAN = (0.01, MAX_SPEED)
 LARGEST_UINT32 = 2**32 - 1
+THERMOMETERS = ("Reactor.TempBottom", "Reactor.TempMiddle", "Reactor.TempTop")
+CAN_BE_BAD = (*THERMOMETERS, "TIC.Measurement")  # and are NaN when they are
+SENSOR_FAILURES = tuple(f"Fault.{location.title()}SensorFailed" for location in LOCATIONS)
 CONTROLLER_STATES = ("none", "attached", "lost")
 SIM_STATES = ("running", "paused", "waiting")
 
@@ -92,6 +89,7 @@ _BED_C = (0.0, 800.0)
 _TRIM_K = (TRIM_LOW_K, TRIM_HIGH_K)
 _TIME_S = (0.0, 1e12)
 
+# New tags go at the end: Modbus addresses follow this order, and never move.
 _TABLE = (
     Tag("Reactor.TempBottom", "Measured temperature at 5% of the height", unit="°C", span=_BED_C),
     Tag("Reactor.TempMiddle", "Measured temperature at 50% of the height", unit="°C", span=_BED_C),
@@ -243,6 +241,36 @@ _TABLE = (
     Tag(
         "OpcUa.PublishingStalled",
         "Stops notifications and keep-alives, to test clients",
+        kind=Kind.BOOLEAN,
+        writer=Role.INSTRUCTOR,
+    ),
+    Tag(
+        "TIC.WallIntegralTime",
+        "The integral time for a controller on its own clock: TIC.IntegralTime over Sim.Speed",
+        unit="s",
+        span=(0, 10000),
+    ),
+    Tag(
+        "TIC.Updates", "Counts the controller's scans, or else writes to the trim", kind=Kind.UINT32
+    ),
+    Tag("TIC.Complaints", "Counts the controller's refused or suspect writes", kind=Kind.UINT32),
+    Tag("TIC.Complaint", "What was wrong with the latest of those", kind=Kind.STRING),
+    *(
+        Tag(f"{name}Bad", f"The quality of {name}, for links that carry none", kind=Kind.BOOLEAN)
+        for name in CAN_BE_BAD
+    ),
+    *(
+        Tag(
+            name,
+            f"The {location} thermometer has failed",
+            kind=Kind.BOOLEAN,
+            writer=Role.INSTRUCTOR,
+        )
+        for name, location in zip(SENSOR_FAILURES, LOCATIONS, strict=True)
+    ),
+    Tag(
+        "Fault.ControllerLinkLost",
+        "Cuts the controller's connection, and refuses its writes for as long as it is set",
         kind=Kind.BOOLEAN,
         writer=Role.INSTRUCTOR,
     ),

@@ -1,5 +1,6 @@
 """Who gives a command."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 from twin.plant.roles import Role
@@ -12,6 +13,9 @@ class Actor:
     client: str  # its own name for itself, and its address
     rights: frozenset[Role]
     user: str | None = None
+    only: frozenset[str] | None = None  # the tags that its rights extend to, if not all
+    scans: bool = False  # writes in a cycle, so that only its changes of settings are news
+    hang_up: Callable[[], None] = lambda: None
 
     @property
     def name(self) -> str:

@@ -3,11 +3,10 @@
 import asyncio
 import logging
 from collections import Counter
-from collections.abc import Awaitable, Callable, Iterator, Sequence
+from collections.abc import Awaitable, Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
 from datetime import UTC, datetime
 
-from plc.common.logs import THIN
 from twin.plant.methods import METHODS
 from twin.plant.plant import NS_PER_S
 from twin.plant.refusal import Reason, RefusedError
@@ -21,6 +20,8 @@ log = logging.getLogger(__name__)
 
 # Short, because a connection's other requests wait behind the call.
 _EXCHANGE_WAIT_S = 0.25
+_HANDSHAKE = ("TIC.Heartbeat", "Sim.StepAck")
+_BAD_VALUE = (Reason.WRONG_TYPE, Reason.NOT_FINITE, Reason.OUT_OF_RANGE)
 
 
 class Commands:
@@ -38,33 +39,55 @@ class Commands:
         """What each method does, given the actor and the checked arguments. Links add theirs."""
 
     async def write(self, actor: Actor, name: str, value: object) -> None:
+        await self.write_all(actor, {name: value})
+
+    async def write_all(self, actor: Actor, values: Mapping[str, object]) -> None:
+        """Write in order: all of them, or if one is refused none."""
         engine = self._engine
         async with self._turn:
-            tag = TAGS.get(name)
-            by_hand = name == "Feed.Trim" and engine.ownership.owner is None
-            scan = tag is not None and tag.writer is Role.CONTROLLER and not by_hand
-            with self._journalled(actor, name, value, scan=scan or actor is engine.ownership.owner):
-                if tag is None:
-                    raise RefusedError(Reason.UNKNOWN_TAG, "there is no such tag")
-                if tag.writer is None:
-                    raise RefusedError(Reason.READ_ONLY, "it is read-only")
-                _require(actor, tag.writer)
-                checked = tag.checked(value)
-                if tag.writer is Role.CONTROLLER:
-                    engine.ownership.check(actor, name)
-                self._apply(actor, name, checked)
-            if not scan and checked != engine.frames.latest.values[name]:
-                log.info("%s set %s to %s", actor.name, name, f"{checked} {tag.unit}".rstrip())
+            checked = {}
+            for name, value in values.items():
+                with self._noting_refusal(actor, name, value):
+                    checked[name] = self._check(actor, name, value)
+            before = engine.frames.latest.values
+            for name, value in checked.items():
+                tag = TAGS[name]
+                scan = actor.scans or self.owns_output(actor) or name in _HANDSHAKE
+                routine = scan and (tag.writer is Role.CONTROLLER or value == before[name])
+                self._record(self._entry(actor, name, value, "scan" if routine else "action"))
+                self._apply(actor, name, value)
+                if not routine and value != before[name]:
+                    text = f"{value} {tag.unit}".rstrip()
+                    log.info("%s set %s to %s", actor.name, name, text)
             engine.changed()
+
+    def _check(self, actor: Actor, name: str, value: object) -> float:
+        engine = self._engine
+        if (tag := TAGS.get(name)) is None:
+            raise RefusedError(Reason.UNKNOWN_TAG, "there is no such tag")
+        if tag.writer is None:
+            raise RefusedError(Reason.READ_ONLY, "it is read-only")
+        _require(actor, name, tag.writer)
+        checked = tag.checked(value)
+        if tag.writer is Role.CONTROLLER:
+            self._check_control(actor, name)
+        if name == "Sim.PauseAt" and 0 < round(checked * NS_PER_S) <= engine.plant.time_ns:
+            raise RefusedError(Reason.OUT_OF_RANGE, f"{checked:g} s is not in the future")
+        return checked
+
+    def _check_control(self, actor: Actor, name: str) -> None:
+        if self._engine.held["Fault.ControllerLinkLost"]:
+            raise RefusedError(Reason.NO_LINK, "the instructor has cut the controller's link")
+        self._engine.ownership.check(actor, name)
 
     async def call(self, actor: Actor, name: str, arguments: Sequence[object]) -> Sequence[Value]:
         """Call one of `METHODS`, and return its outputs."""
         method = METHODS[name]
         async with self._turn:
-            with self._journalled(
-                actor, name, tuple(arguments), scan=method.caller is Role.CONTROLLER
-            ):
-                _require(actor, method.caller)
+            kind = "scan" if method.caller is Role.CONTROLLER else "action"
+            entry = self._entry(actor, name, tuple(arguments), kind)
+            with self._noting_refusal(actor, name, entry.value):
+                _require(actor, name, method.caller)
                 if len(arguments) != len(method.inputs):
                     few = len(arguments) < len(method.inputs)
                     raise RefusedError(
@@ -75,33 +98,43 @@ class Commands:
                     tag.checked(each) for tag, each in zip(method.inputs, arguments, strict=True)
                 ]
                 outputs = await self.handlers[name](actor, *checked)
+            self._record(entry)
         # The wait for the next step comes after the turn, so that it holds up no other command.
         return await self._next_step() if name == "Sim.Exchange" else outputs
 
     def refuse(self, actor: Actor, target: str, value: object, refusal: RefusedError) -> None:
         """Count, log and journal a refusal. Links call it for those that only they can make."""
         self.refusals[refusal.reason] += 1
-        log.warning("refused %s from %s: %s", target, actor.name, refusal, extra=THIN)
+        alike = {"thin": (target, actor.name, refusal.reason)}
+        log.warning("refused %s from %s: %s", target, actor.name, refusal, extra=alike)
+        if target in ("Feed.Trim", "Sim.Exchange") and refusal.reason in _BAD_VALUE:
+            self.complain(str(refusal))
         self._record(self._entry(actor, target, value, "refusal", refusal.reason.value))
 
+    def owns_output(self, actor: Actor) -> bool:
+        return actor is self._engine.ownership.owner
+
     def disconnect(self, actor: Actor) -> None:
-        if actor is self._engine.ownership.owner:
+        if self.owns_output(actor):
             self._engine.ownership.disconnect(actor)
             self._engine.changed()
 
+    def complain(self, text: str) -> None:
+        """Show what is wrong with the controller's output, for whoever is wiring it up."""
+        self._engine.ownership.complaints += 1
+        self._engine.ownership.complaint = text
+
     @contextmanager
-    def _journalled(
-        self, actor: Actor, target: str, value: object, *, scan: bool
-    ) -> Iterator[None]:
-        entry = self._entry(actor, target, value, "scan" if scan else "action", ACCEPTED)
+    def _noting_refusal(self, actor: Actor, target: str, value: object) -> Iterator[None]:
         try:
             yield
         except RefusedError as refusal:
             self.refuse(actor, target, value, refusal)
             raise
-        self._record(entry)
 
-    def _entry(self, actor: Actor, target: str, value: object, kind: str, result: str) -> Entry:
+    def _entry(
+        self, actor: Actor, target: str, value: object, kind: str, result: str = ACCEPTED
+    ) -> Entry:
         time_s = self._engine.plant.time_ns / NS_PER_S
         return Entry(
             datetime.now(UTC), time_s, kind, actor.user, actor.client, target, value, result
@@ -118,7 +151,7 @@ class Commands:
         engine = self._engine
         if not engine.lockstep:
             raise RefusedError(Reason.WRONG_STATE, "the plant is not in lockstep")
-        engine.ownership.check(actor, "Feed.Trim")
+        self._check_control(actor, "Feed.Trim")
         self._apply(
             actor, "TIC.Heartbeat", (int(engine.held["TIC.Heartbeat"]) + 1) & LARGEST_UINT32
         )
@@ -148,16 +181,19 @@ class Commands:
         elif name == "Sim.Paused":
             engine.set_paused(bool(value))
         elif name == "Sim.PauseAt":
-            at_ns = round(value * NS_PER_S)
-            if 0 < at_ns <= engine.plant.time_ns:
-                raise RefusedError(Reason.OUT_OF_RANGE, f"{value:g} s is not in the future")
-            engine.pause_at_ns = at_ns
+            engine.pause_at_ns = round(value * NS_PER_S)
         elif name in engine.held:
             new_heartbeat = name == "TIC.Heartbeat" and value != engine.held[name]
             if new_heartbeat or (name == "Sim.StepAck" and engine.handshake.answer(int(value))):
                 self._beat(actor)
+            if name == "Fault.ControllerLinkLost" and value and not engine.held[name]:
+                controller = engine.ownership.owner or engine.ownership.last_writer
+                if controller and controller is not actor:
+                    controller.hang_up()
             engine.held[name] = value
         else:
+            if name == "Feed.Trim":
+                engine.ownership.wrote_trim(actor)
             engine.plant.set(name, value)
 
     def _beat(self, actor: Actor) -> None:
@@ -167,6 +203,6 @@ class Commands:
         engine.ownership.beat(actor, now())
 
 
-def _require(actor: Actor, role: Role) -> None:
-    if role not in actor.rights:
+def _require(actor: Actor, name: str, role: Role) -> None:
+    if role not in actor.rights or (actor.only is not None and name not in actor.only):
         raise RefusedError(Reason.NOT_ALLOWED, f"that needs the role {role}")

@@ -4,10 +4,11 @@ import asyncio
 import logging
 import time
 from collections.abc import Callable
+from typing import cast
 
 from twin.plant.config import Watchdog
 from twin.plant.plant import NS_PER_S, Plant
-from twin.plant.tags import CONTROLLER_STATES, NUMERIC_TAGS, SIM_STATES, Value
+from twin.plant.tags import CONTROLLER_STATES, LARGEST_UINT32, NUMERIC_TAGS, SIM_STATES, Value
 from twin.runtime.clock import Clock, ClockOptions, SuspensionDetector
 from twin.runtime.frame import Frames
 from twin.runtime.lockstep import Handshake
@@ -38,6 +39,7 @@ class Engine:
             "Sim.StepAck": 0,
             "OpcUa.ResponseDelay": 0.0,
             "OpcUa.PublishingStalled": False,
+            "Fault.ControllerLinkLost": False,
         }
         self.on_lateness: list[Callable[[float], None]] = []
         self._suspensions = SuspensionDetector(now(), time.time())
@@ -161,7 +163,10 @@ class Engine:
         self.frames.publish(self._values())
 
     def _values(self) -> dict[str, Value]:
-        return self.plant.values() | self._status()
+        values = self.plant.values() | self._status()
+        integral_time_s = 60 * cast(float, values["TIC.IntegralTime"])
+        values["TIC.WallIntegralTime"] = integral_time_s / self.clock.speed
+        return values
 
     def _status(self) -> dict[str, Value]:
         owner = self.ownership.owner
@@ -171,6 +176,9 @@ class Engine:
             **self.held,
             "TIC.ControllerState": CONTROLLER_STATES.index(self.ownership.state),
             "TIC.Owner": owner.name if owner else "",
+            "TIC.Updates": self.ownership.updates & LARGEST_UINT32,
+            "TIC.Complaints": self.ownership.complaints & LARGEST_UINT32,
+            "TIC.Complaint": self.ownership.complaint,
             "Sim.Speed": self.clock.speed,
             "Sim.Paused": self.paused,
             "Sim.PauseAt": self.pause_at_ns / NS_PER_S,

@@ -27,6 +27,11 @@ class Frame:
         return TAGS[name].choices[int(self.number(name))]
 
 
+def differs(value: object, other: object) -> bool:
+    """Bad values are all the one `math.nan`, which does not equal itself."""
+    return value is not other and value != other
+
+
 class Frames:
     """Holds the latest frame. A slow reader misses frames, and never holds up the writer."""
 
@@ -38,7 +43,7 @@ class Frames:
         now, before = datetime.now(UTC), self.latest
         old = before.values
         times = dict(before.source_times)
-        times.update((name, now) for name, value in values.items() if value != old[name])
+        times.update((name, now) for name, value in values.items() if differs(value, old[name]))
         if values["Sim.Time"] != old["Sim.Time"]:
             times.update(dict.fromkeys(_MEASUREMENTS, now))
         self.latest = Frame(MappingProxyType(values), times)

@@ -20,7 +20,9 @@ class Ownership:
         self._watchdog = watchdog
         self._go_safe = go_safe if watchdog.on_loss == "safe" else None
         self.owner: Actor | None = None
-        self.beats = 0
+        self.updates = self.complaints = 0
+        self.complaint = ""
+        self.last_writer: Actor | None = None  # of the trim, with or without a heartbeat
         self.losses = 0
         self._lost: Actor | None = None
         self._last_beat = 0.0
@@ -44,7 +46,11 @@ class Ownership:
         if self.owner is None:
             log.info("controller attached: %s", actor.name)
         self.owner, self._lost, self._last_beat = actor, None, now
-        self.beats += 1
+        self.updates += 1
+
+    def wrote_trim(self, actor: Actor) -> None:
+        self.last_writer = actor
+        self.updates += self.owner is None
 
     def excuse_silence(self, now: float) -> None:
         """Start the timeout afresh, after a time in which the plant could not listen."""

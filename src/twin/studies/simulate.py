@@ -9,9 +9,9 @@ import numpy as np
 from plc.blocks import pi_law
 from plc.common.errors import InputError
 from plc.temperature import TRIM_HIGH_K, TRIM_LOW_K
+from twin.model.arrays import Array
 from twin.model.equations import CONVERSION, OUTLET, Coefficients, coefficients
 from twin.model.jit import inlined, kernel
-from twin.model.simd import Array
 from twin.plant import process
 from twin.plant.config import LOCATIONS, PlantConfig
 from twin.plant.process import SENSORS, Lags, move

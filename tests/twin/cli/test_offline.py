@@ -73,7 +73,7 @@ def test_files(tmp_path, command):
 
 def test_tags_as_csv():
     header, rows = table("tags")
-    assert header == "tag,node_id,type,unit,low,high,written_by,description"
+    assert header.startswith("tag,node_id,type,unit,low,high,written_by,description,modbus_input")
     assert [row[:2] for row in rows] == [[name, f"ns=2;s={name}"] for name in TAGS]
 
 

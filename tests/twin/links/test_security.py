@@ -38,6 +38,7 @@ INSTRUCTOR = {
     "Sim.Advance",
 }
 INSTRUCTOR |= {"OpcUa.ResponseDelay", "OpcUa.PublishingStalled", "OpcUa.DropSessions"}
+INSTRUCTOR |= {name for name in TAGS if name.startswith("Fault.")}
 MAY_CHANGE = {
     "viewer": set(),
     "operator": OPERATOR,

@@ -6,9 +6,8 @@ from hypothesis import strategies as st
 from tests import reference
 from twin.model.equations import coefficients
 from twin.model.integrator import advance
-from twin.model.parameters import Operation, Reactor
+from twin.model.parameters import Operation, Reactor, limits
 from twin.model.steady import steady_state
-from twin.plant.config import limits
 
 DESIGN = steady_state(Reactor(), Operation()).state
 

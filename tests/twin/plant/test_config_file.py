@@ -6,9 +6,9 @@ from hypothesis import strategies as st
 
 from plc.common.errors import InputError
 from tests.harness import ROOT
+from twin.files.settings import load_settings
 from twin.model.parameters import Reactor
 from twin.plant.config import Controller, PlantConfig
-from twin.plant.config_file import load_config
 
 CLEAN = '# 320 °C\n[reactor]\nresidence_time_min = 60.5\n\n[controller]\nlocation = "top"\n'
 EXPECTED = PlantConfig(
@@ -21,7 +21,9 @@ EXPECTED = PlantConfig(
 )
 @pytest.mark.parametrize("line_end", ["\n", "\r\n", "\r"])
 def test_encodings_and_line_ends(plant_file, encoding, line_end):
-    assert load_config(plant_file(CLEAN.replace("\n", line_end), encoding)) == EXPECTED
+    assert (
+        load_settings(PlantConfig, plant_file(CLEAN.replace("\n", line_end), encoding)) == EXPECTED
+    )
 
 
 @pytest.mark.parametrize(
@@ -39,7 +41,7 @@ def test_encodings_and_line_ends(plant_file, encoding, line_end):
     ],
 )
 def test_as_people_type(plant_file, clean, typed):
-    assert load_config(plant_file(CLEAN.replace(clean, typed))) == EXPECTED
+    assert load_settings(PlantConfig, plant_file(CLEAN.replace(clean, typed))) == EXPECTED
 
 
 @pytest.mark.parametrize(
@@ -81,7 +83,7 @@ def test_as_people_type(plant_file, clean, typed):
 )
 def test_mistakes_are_explained(plant_file, text, message):
     with pytest.raises(InputError, match=r"plant\.toml.*" + re.escape(message)):
-        load_config(plant_file(text))
+        load_settings(PlantConfig, plant_file(text))
 
 
 pieces = st.sampled_from(
@@ -94,7 +96,7 @@ def test_any_file_gives_settings_or_a_message(tmp_path_factory, data):
     path = tmp_path_factory.getbasetemp() / "any.toml"
     path.write_bytes(data)
     try:
-        result = load_config(path)
+        result = load_settings(PlantConfig, path)
     except InputError as error:
         result = str(error)
     assert isinstance(result, PlantConfig) or result.startswith(str(path))
@@ -102,7 +104,7 @@ def test_any_file_gives_settings_or_a_message(tmp_path_factory, data):
 
 def test_the_example_shows_every_setting_at_its_default():
     path = ROOT / "examples" / "plant.toml"
-    assert load_config(path) == PlantConfig()
+    assert load_settings(PlantConfig, path) == PlantConfig()
     for section, settings in PlantConfig().model_dump().items():
         block = path.read_text("utf-8").partition(f"[{section}]")[2].partition("\n[")[0]
         assert re.findall(r"^(?:# )?(\w+) =", block, re.MULTILINE) == list(settings)

@@ -20,6 +20,7 @@ _OBJECTS = {
     "TIC": "The temperature controller's faceplate",
     "Disturbance": "What the instructor can disturb",
     "Sim": "The simulated clock",
+    "Fault": "What the instructor can break",
     "OpcUa": "Faults of this server, for testing a client's recovery",
 }
 

@@ -4,6 +4,7 @@ from asyncua import ua
 
 from plc.common.client import node_id
 from twin.links.opcua.address_space import variant
+from twin.links.opcua.stack.attributes import data_value
 from twin.plant.methods import METHODS, Method
 from twin.plant.refusal import Reason, RefusedError
 from twin.plant.tags import TAGS, Tag
@@ -23,6 +24,7 @@ STATUS_CODES = {
     Reason.OUT_OF_RANGE: _Codes.BadOutOfRange,
     Reason.OUTPUT_OWNED: _Codes.BadLocked,
     Reason.WRONG_STATE: _Codes.BadInvalidState,
+    Reason.NO_LINK: _Codes.BadNoCommunication,
     Reason.UNSUPPORTED: _Codes.BadWriteNotSupported,
     Reason.UNKNOWN_METHOD: _Codes.BadMethodInvalid,
     Reason.TOO_FEW_ARGUMENTS: _Codes.BadArgumentsMissing,
@@ -59,7 +61,7 @@ class PlantApplication:
         frame, known = self._frames.latest, self._read.get(tag.name)
         time = frame.source_times[tag.name]
         if known is None or known.SourceTimestamp is not time:  # a coarse clock repeats its values
-            known = ua.DataValue(variant(tag, frame.values[tag.name]), SourceTimestamp=time)
+            known = data_value(variant(tag, frame.values[tag.name]), time)
             self._read[tag.name] = known
         return known
 

@@ -1,5 +1,6 @@
 """Reading attributes, for Read and for monitored items."""
 
+import math
 import re
 from collections.abc import Callable
 from datetime import UTC, datetime
@@ -86,6 +87,13 @@ class Attributes:
                 found = self._space.read_attribute_value(reference.NodeId, _Ids.Value).Value.Value
                 return found and float(found.High - found.Low)
         return None
+
+
+def data_value(value: ua.Variant, source_time: datetime) -> ua.DataValue:
+    """NaN is how the plant shows a failed sensor."""
+    if isinstance(value.Value, float) and math.isnan(value.Value):
+        return ua.DataValue(None, ua.StatusCode(Codes.BadSensorFailure), source_time)
+    return ua.DataValue(value, SourceTimestamp=source_time)
 
 
 def check_timestamps(timestamps: ua.TimestampsToReturn) -> None:

@@ -5,7 +5,7 @@ from datetime import datetime, timedelta
 
 from asyncua import ua
 
-from twin.links.opcua.stack.attributes import Attributes, parse_range, stamped
+from twin.links.opcua.stack.attributes import Attributes, data_value, parse_range, stamped
 from twin.links.opcua.stack.continuation import ContinuationPoints
 from twin.links.opcua.stack.limits import LIMITS
 from twin.links.opcua.stack.wire import NO_TIME, Codes, StatusError, each, operations
@@ -77,7 +77,7 @@ def next_page(selection: Selection, most: int) -> tuple[list[ua.DataValue], Sele
 
     page = [_missing(selection.first_missing)] if selection.first_missing else []
     now, later = numbers[: room - len(page)], numbers[room - len(page) :]
-    page += [ua.DataValue(series.value(n), SourceTimestamp=series.time(n)) for n in now]
+    page += [data_value(ua.Variant(series.value(n)), series.time(n)) for n in now]
     last_missing = selection.last_missing
     if last_missing and len(page) < room:
         page.append(_missing(last_missing))

@@ -54,7 +54,8 @@ def parse_filter(
     if asked.DeadbandType == _Deadband.None_:
         return asked.Trigger, None
     kind = sample.data.Value.VariantType
-    if not ua.VariantType.SByte.value <= kind.value <= ua.VariantType.Double.value:
+    # An analog value has no type while it is Bad.
+    if not (span or ua.VariantType.SByte.value <= kind.value <= ua.VariantType.Double.value):
         raise StatusError(Codes.BadFilterNotAllowed)
     if asked.DeadbandType == _Deadband.Absolute and asked.DeadbandValue >= 0:
         return asked.Trigger, asked.DeadbandValue

@@ -114,7 +114,10 @@ class Sessions:
         if moving or login != session.login:
             self._on_leave(session.actor)
             session.actor = Actor(
-                f"{session.name} at {peer.address}:{peer.port}", login.rights, login.name
+                f"{session.name} at {peer.address}:{peer.port}",
+                login.rights,
+                login.name,
+                hang_up=peer.close,
             )
         session.peer, session.login, session.nonce = peer, login, secrets.token_bytes(32)
         return ua.ActivateSessionResponse(Parameters=ua.ActivateSessionResult(session.nonce))

@@ -1,22 +1,20 @@
-"""Reads a TOML plant file, and explains any mistake in it in one line."""
+"""Reads a TOML file of sections of settings, such as a plant file."""
 
 import re
 import tomllib
 from pathlib import Path
-from typing import Any, cast, get_args
+from typing import Any, Generic, TypeVar, cast, get_args
 
 from pydantic import ValidationError
 
 from plc.common.errors import InputError, nearest
 from plc.common.text import read_text, with_decimal_point
-from twin.model.parameters import Settings
-from twin.plant.config import PlantConfig, limits
+from twin.model.parameters import Settings, limits
 
 FORMAT_VERSION = 1
 
-_SECTIONS = {
-    name: cast(type[Settings], field.annotation) for name, field in PlantConfig.model_fields.items()
-}
+S = TypeVar("S", bound=Settings)
+
 # TOML knows only plain spaces and straight quotes; text pasted from a document has others.
 _PLAIN = str.maketrans(
     dict.fromkeys("\u00a0\u202f\u3000", " ")
@@ -27,11 +25,9 @@ _HEADING = re.compile(r"\s*\[\s*[\"']?([^\]\"']*?)[\"']?\s*\]")
 _ASSIGNMENT = re.compile(r"([^=]+)=\s*(.*?)[\s;]*$")
 
 
-def load_config(path: Path | None) -> PlantConfig:
-    """The settings in a plant file, or the defaults with none."""
-    if path is None:
-        return PlantConfig()
-    return _PlantFile(path, read_text(path)).parse()
+def load_settings(model: type[S], path: Path | None) -> S:
+    """The settings in a file, or the defaults with none."""
+    return model() if path is None else _SettingsFile(model, path).parse()
 
 
 def allowed(section: type[Settings], key: str) -> str:
@@ -39,22 +35,29 @@ def allowed(section: type[Settings], key: str) -> str:
     field = section.model_fields[key]
     if field.metadata:
         return "a number from {:g} to {:g}".format(*limits(section, key))
+    if field.annotation is bool:
+        return "true or false"
     return " or ".join(f'"{choice}"' for choice in get_args(field.annotation))
 
 
-class _PlantFile:
-    def __init__(self, path: Path, text: str) -> None:
+class _SettingsFile(Generic[S]):
+    def __init__(self, model: type[S], path: Path) -> None:
+        self._model = model
+        self._sections = {
+            name: cast(type[Settings], field.annotation)
+            for name, field in model.model_fields.items()
+        }
         self._path = path
-        self._lines = text.translate(_PLAIN).split("\n")
+        self._lines = read_text(path).translate(_PLAIN).split("\n")
         self._line_of: dict[tuple[str, ...], int] = {}
 
-    def parse(self) -> PlantConfig:
+    def parse(self) -> S:
         try:
             data = tomllib.loads(self._tidied())
         except tomllib.TOMLDecodeError as error:
             raise self._syntax_error(str(error)) from None
         except (RecursionError, ValueError):  # endless brackets, or a number of endless digits
-            raise self._error(None, "not a plant file: a value is far too long") from None
+            raise self._error(None, "a value is far too long") from None
         version = data.pop("format", FORMAT_VERSION)
         if version != FORMAT_VERSION:
             raise self._error(
@@ -63,7 +66,7 @@ class _PlantFile:
                 f"it reads format {FORMAT_VERSION}",
             )
         try:
-            return PlantConfig.model_validate(data)
+            return self._model.model_validate(data)
         except ValidationError as error:
             raise self._invalid(error) from None
 
@@ -95,7 +98,7 @@ class _PlantFile:
             raise self._error(line, f"{key} = {error}") from None
         if re.fullmatch(r"[+-]?(\d+\.?\d*|\.\d+)(e[+-]?\d+)?", bare, re.ASCII):
             return str(int(bare)) if bare.isdigit() else repr(float(bare))
-        return f'"{bare}"' if bare.isalpha() else value
+        return f'"{bare}"' if bare.isalpha() and bare not in ("true", "false") else value
 
     def _syntax_error(self, message: str) -> InputError:
         reason, _, place = message.partition(" (at ")
@@ -115,11 +118,11 @@ class _PlantFile:
         line = self._line_of.get(place) or self._line_of.get(place[:1])
         value = error["input"]
         if error["type"] == "extra_forbidden":
-            message = _unknown(place, value)
+            message = _unknown(self._sections, place, value)
         elif len(place) == 1:
             message = f"{place[0]} must be a section, written [{place[0]}]"
         else:
-            expected = allowed(_SECTIONS[place[0]], place[1])
+            expected = allowed(self._sections[place[0]], place[1])
             message = f"{'.'.join(place[:2])} = {value!r:.40} is not allowed; it must be {expected}"
         if errors.error_count() > 1:
             message += f" (and {errors.error_count() - 1} more)"
@@ -129,26 +132,26 @@ class _PlantFile:
         return InputError(f"{self._path}{f', line {line}' if line else ''}: {message}")
 
 
-def _unknown(place: tuple[str, ...], value: Any) -> str:
+def _unknown(sections: dict[str, type[Settings]], place: tuple[str, ...], value: Any) -> str:
     name = place[-1]
     if len(place) == 1 and isinstance(value, dict):
-        close = nearest(name, _SECTIONS)
-        hint = f"did you mean [{close}]?" if close else f"the sections are {', '.join(_SECTIONS)}"
+        close = nearest(name, sections)
+        hint = f"did you mean [{close}]?" if close else f"the sections are {', '.join(sections)}"
         return f"unknown section [{name}]; {hint}"
 
     here = place[0] if len(place) > 1 else None
     # A key goes by its name or its symbol. Of two with one name, the present section's wins.
     keys = {
         spelling: (section, key)
-        for section in sorted(_SECTIONS, key=lambda section: section == here)
-        for key, field in _SECTIONS[section].model_fields.items()
+        for section in sorted(sections, key=lambda section: section == here)
+        for key, field in sections[section].model_fields.items()
         for spelling in (key, field.title or key)
     }
     if close := nearest(name, keys):
         section, key = keys[close]
         hint = f"did you mean {key}{'' if section == here else f' under [{section}]'}?"
     elif here:
-        hint = f"its keys are {', '.join(_SECTIONS[here].model_fields)}"
+        hint = f"its keys are {', '.join(sections[here].model_fields)}"
     else:
-        hint = f"keys go under one of the sections {', '.join(_SECTIONS)}"
+        hint = f"keys go under one of the sections {', '.join(sections)}"
     return f"unknown key {name!r}{f' in [{here}]' if here else ''}; {hint}"

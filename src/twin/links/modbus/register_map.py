@@ -1,0 +1,51 @@
+"""Modbus addresses, generated from the order of the tag table. All are zero-based."""
+
+from dataclasses import dataclass
+
+from twin.plant.tags import NUMERIC_TAGS, TAGS, Kind
+
+PROFILE = 500  # input registers: Reactor.TempProfile
+SCALED = 1000  # input and holding registers: one 16-bit word for each tag
+STATUS = 2000  # input registers: the flags of the scaled word a thousand below
+
+_LOOP_FIRST = ("Feed.Trim", "TIC.Setpoint", "TIC.Heartbeat", "Sim.StepAck")
+
+_BITS = [name for name in NUMERIC_TAGS if TAGS[name].kind is Kind.BOOLEAN]
+DISCRETE_INPUTS = tuple(_BITS)
+COILS = tuple(name for name in _BITS if TAGS[name].writer)
+INPUTS = tuple(name for name in NUMERIC_TAGS if name not in _BITS)
+HOLDINGS = tuple(dict.fromkeys([*_LOOP_FIRST, *(name for name in INPUTS if TAGS[name].writer)]))
+
+LOOP_TAGS = frozenset([*_LOOP_FIRST, *(name for name in TAGS if name.startswith("TIC."))])
+
+
+@dataclass(frozen=True)
+class Addresses:
+    input_register: int | None = None
+    holding_register: int | None = None
+    scaled_input_register: int | None = None
+    scaled_holding_register: int | None = None
+    discrete_input: int | None = None
+    coil: int | None = None
+
+    def __str__(self) -> str:
+        """The full-width addresses."""
+        places = (self.input_register, self.holding_register, self.discrete_input, self.coil)
+        named = zip(("IR", "HR", "DI", "CO"), places, strict=True)
+        return " ".join(f"{table}{place}" for table, place in named if place is not None)
+
+
+def addresses(name: str) -> Addresses:
+    def place(table: tuple[str, ...], start: int = 0, width: int = 1) -> int | None:
+        return start + width * table.index(name) if name in table else None
+
+    if name == "Reactor.TempProfile":
+        return Addresses(PROFILE)
+    return Addresses(
+        place(INPUTS, width=2),
+        place(HOLDINGS, width=2),
+        place(INPUTS, SCALED),
+        place(HOLDINGS, SCALED),
+        place(DISCRETE_INPUTS),
+        place(COILS),
+    )

@@ -1,0 +1,153 @@
+"""How a tag's value looks in a PLC: its data type, its scaling and its registers."""
+
+import math
+import struct
+from collections.abc import Sequence
+from dataclasses import dataclass
+from enum import Enum, Flag, StrEnum
+
+from twin.plant.tags import Kind, Tag
+
+Span = tuple[float, float]
+_SMALLEST_NORMAL_REAL = 1.1754943508222875e-38
+_LARGEST_REAL = 3.4028234663852886e38
+
+
+class DataType(Enum):
+    """IEC 61131 names, with each one's `struct` code."""
+
+    BOOL = "?"
+    SINT = "b"
+    USINT = "B"
+    INT = "h"
+    UINT = "H"
+    DINT = "i"
+    UDINT = "I"
+    LINT = "q"
+    ULINT = "Q"
+    REAL = "f"
+    LREAL = "d"
+
+    @property
+    def is_real(self) -> bool:
+        return self in (DataType.REAL, DataType.LREAL)
+
+    @property
+    def bits(self) -> int:
+        return 1 if self is DataType.BOOL else 8 * struct.calcsize(f">{self.value}")
+
+    @property
+    def limits(self) -> Span:
+        if self.is_real:
+            return (
+                (-_LARGEST_REAL, _LARGEST_REAL) if self is DataType.REAL else (-math.inf, math.inf)
+            )
+        low = -(2 ** (self.bits - 1)) if self.value.islower() else 0
+        return low, low + 2**self.bits - 1
+
+
+class ByteOrder(StrEnum):
+    """The order on the wire of a 32-bit value's bytes, where A is the most significant."""
+
+    ABCD = "ABCD"
+    CDAB = "CDAB"
+    BADC = "BADC"
+    DCBA = "DCBA"
+
+    def arrange(self, registers: Sequence[int]) -> list[int]:
+        """From ABCD to this order, or back. A single register is always high byte first."""
+        words = list(registers[:: -1 if self.value[0] in "CD" else 1])
+        if self.value[0] in "BD" and len(words) > 1:
+            return [(word & 0xFF) << 8 | word >> 8 for word in words]
+        return words
+
+
+def to_registers(raw: float, kind: DataType, order: ByteOrder) -> list[int]:
+    data = struct.pack(f">{kind.value}", raw)
+    return order.arrange(struct.unpack(f">{len(data) // 2}H", data))
+
+
+def from_registers(registers: Sequence[int], kind: DataType, order: ByteOrder) -> float:
+    data = struct.pack(f">{len(registers)}H", *order.arrange(registers))
+    raw: float = struct.unpack(f">{kind.value}", data)[0]
+    return raw
+
+
+class Status(Flag):
+    UNDER_RANGE = 1
+    OVER_RANGE = 2
+    BAD = 4
+
+
+@dataclass(frozen=True)
+class Signal:
+    """A tag as one of a PLC's variables. With no spans, the raw value is the tag's own."""
+
+    tag: Tag
+    kind: DataType
+    raw_span: Span | None = None
+    span: Span | None = None
+
+    def to_raw(self, value: float) -> tuple[float, Status]:
+        """Past its span a value goes on to its type's limit. Bad is NaN, or the type's lowest."""
+        low, high = self.kind.limits
+        if math.isnan(value):
+            return (value if self.kind.is_real else low), Status.BAD
+        if self.tag.kind is Kind.UINT32:  # counters wrap round
+            count = (int(value) - low) % 2**self.kind.bits + low if not self.kind.is_real else value
+            return count, Status(0)
+        under = over = False
+        raw = value
+        if self.raw_span and self.span:
+            raw = _rescaled(value, self.span, self.raw_span)
+            under, over = value < min(self.span), value > max(self.span)
+        raw = raw if self.kind.is_real else round(raw)
+        under, over = under or (raw < low and not over), over or (raw > high and not under)
+        return min(max(raw, low), high), Status(under + 2 * over)
+
+    def from_raw(self, raw: float) -> float:
+        """In the tag's type if it can be. Whether the tag accepts it is not checked here."""
+        if self.kind is DataType.REAL and math.isfinite(raw):
+            short = float(f"{raw:.7g}")  # 5.68, and not 5.679999828
+            if abs(short) <= _LARGEST_REAL and struct.pack("f", short) == struct.pack("f", raw):
+                raw = short
+        if self.raw_span and self.span:
+            return _rescaled(raw, self.raw_span, self.span)
+        if self.tag.kind is Kind.DOUBLE or not float(raw).is_integer():
+            return float(raw)
+        if self.tag.kind is Kind.BOOLEAN:
+            return bool(raw)
+        return int(raw) % 2 ** min(self.kind.bits, 32) if self.tag.kind is Kind.UINT32 else int(raw)
+
+    def written(self, raw: float, shown: float) -> float:
+        """What a PLC means by `raw`, where `shown` is the value that it was given to copy.
+
+        A copy stands for the exact value, which its type may be too narrow to hold.
+        """
+        copy = self.to_raw(shown)[0]
+        code = f">{self.kind.value}"
+        return shown if struct.pack(code, raw) == struct.pack(code, copy) else self.from_raw(raw)
+
+    def order_hint(self, registers: Sequence[int], order: ByteOrder) -> str | None:
+        """Advice, if a REAL makes no sense for its tag and would in another byte order."""
+
+        def sensible(candidate: ByteOrder) -> bool:
+            raw = from_registers(registers, self.kind, candidate)
+            low, high = self.tag.limits or (-math.inf, math.inf)
+            smallest = _SMALLEST_NORMAL_REAL if candidate is order else 1e-3
+            return (raw == 0 or abs(raw) >= smallest) and low <= self.from_raw(raw) <= high
+
+        if self.kind is not DataType.REAL or sensible(order):
+            return None
+        if (other := next(filter(sensible, ByteOrder), None)) is None:
+            return None
+        here, there = (from_registers(registers, self.kind, each) for each in (order, other))
+        return (
+            f"{self.tag.name} arrives as {here:.4g}, which in byte order {other} would be "
+            f"{there:.6g}: the word order looks swapped"
+        )
+
+
+def _rescaled(value: float, source: Span, target: Span) -> float:
+    share = (value - source[0]) / (source[1] - source[0])
+    return target[0] * (1 - share) + target[1] * share  # exact at both ends

@@ -1,0 +1,1 @@
+"""Charts and pages that need no network."""

@@ -1,0 +1,53 @@
+"""Stacked line charts, in one style."""
+
+from typing import Any
+
+import numpy as np
+
+from twin.model.arrays import Array
+
+# Told apart with any colour vision.
+BLUE, GREEN, RED, PLAIN = "#0072b2", "#009e73", "#d55e00", "#444444"
+_MOST_POINTS = 20_000
+
+
+def panels(title: str, x_title: str, heights: dict[str, int]) -> Any:
+    from plotly.subplots import make_subplots
+
+    figure = make_subplots(
+        rows=len(heights),
+        shared_xaxes=True,
+        row_heights=list(heights.values()),
+        vertical_spacing=0.04,
+    )
+    for row, y_title in enumerate(heights, start=1):
+        figure.update_yaxes(title_text=y_title, row=row, hoverformat=".2f")
+    figure.update_xaxes(title_text=x_title, row=len(heights))
+    figure.update_layout(title_text=title, template="plotly_white", hovermode="x unified")
+    return figure
+
+
+def line(figure: Any, row: int, name: str, x: Array, y: Array, colour: str, **style: Any) -> None:
+    if len(y) > _MOST_POINTS:  # keep each stretch's extremes, so that no peak is lost
+        size = -(-2 * len(y) // _MOST_POINTS)
+        stretches = y[: len(y) // size * size].reshape(-1, size)
+        starts = np.arange(len(stretches)) * size
+        extremes = [starts + stretches.argmin(axis=1), starts + stretches.argmax(axis=1)]
+        keep = np.unique(np.concatenate([[0], *extremes, np.arange(stretches.size - 1, len(y))]))
+        x, y = x[keep], y[keep]
+    style = {"mode": "lines", **style}
+    figure.add_scatter(x=x, y=y, name=name, line_color=colour, row=row, col=1, **style)
+
+
+def embedded(figure: Any, height: str) -> str:
+    """The chart as HTML, for a page that has Plotly's script."""
+    # Of Plotly's buttons, only those that stay on this machine.
+    config = {
+        "displaylogo": False,
+        "modeBarButtons": [["toImage", "zoom2d", "pan2d", "resetScale2d"]],
+    }
+    return str(
+        figure.to_html(
+            full_html=False, include_plotlyjs=False, default_height=height, config=config
+        )
+    )
