@@ -29,7 +29,15 @@ def set_up(*, developer: bool) -> None:
     print(f"Setting up {VENV} (once; about a minute)...", file=sys.stderr)
     if not done and subprocess.call([sys.executable, "-m", "venv", str(VENV)], stdout=sys.stderr):
         sys.exit("Could not make a virtual environment. On Debian or Ubuntu, install python3-venv.")
-    install = [str(PYTHON), "-m", "pip", "install", "--quiet", "--disable-pip-version-check"]
+    install = [
+        str(PYTHON),
+        "-m",
+        "pip",
+        "install",
+        "--quiet",
+        "--no-compile",
+        "--disable-pip-version-check",
+    ]
     if subprocess.call([*install, "-e", "." + "[dev]" * developer], cwd=ROOT, stdout=sys.stderr):
         sys.exit("Could not install the dependencies; pip says why above.")
     stamp.write_text(digest + "[dev]" * developer)

@@ -12,7 +12,9 @@ from tests.harness import Twin, fetch, wait_for
 
 def one_start(cache: str) -> tuple[float, float, float]:
     began = time.perf_counter()
-    with Twin("up", "--speed", 600, env=os.environ | {"NUMBA_CACHE_DIR": cache}) as twin:
+    with Twin(
+        "up", "--speed", 600, env=os.environ | {"NUMBA_CACHE_DIR": cache, "TWIN_CACHE_DIR": cache}
+    ) as twin:
         wait_for(lambda: fetch(f"{twin.http}healthz")[0] == 200)
         ready_s = time.perf_counter() - began
         time.sleep(3)

@@ -18,7 +18,7 @@ def check(commands: Path, source: str) -> None:
         commands / "twin",
         commands.parents[1],
     )
-    subprocess.run([*pip, "install", source], check=True, cwd=folder)
+    subprocess.run([*pip, "install", "--no-compile", source], check=True, cwd=folder)
     subprocess.run([commands / "plc", "--version"], check=True, cwd=folder)
     with Twin("up", "--speed", 3000, launcher=[twin_command], cwd=folder) as twin:
         step = [twin_command, "set", "Disturbance.FeedTemperature", "70", "--url", twin.url]

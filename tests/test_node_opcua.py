@@ -20,6 +20,7 @@ def assert_full_tour(seen, endpoints):
         "pages": [
             ["BaseObjectType", "TempBottom", "TempMiddle"],
             ["TempTop", "Conversion", "TempProfile"],
+            ["TempBottomBad", "TempMiddleBad", "TempTopBad"],
         ],
         "unit": "°C",
         "modes": ["manual", "auto"],

@@ -3,7 +3,6 @@
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import optimize
 
 from twin.model.arrays import Array
 from twin.model.equations import (
@@ -57,10 +56,10 @@ def steady_state(reactor: Reactor, operation: Operation, *, cold: bool = False) 
     state = _settle(np.repeat([start, search.feed_c + start * search.rise_k], INTERVALS), search)
 
     actual = coefficients(reactor, operation)
-    jacobian = optimize.approx_fprime(state, _rates, 1e-6 / _SCALE, actual)
+    stable = np.linalg.eigvals(_jacobian(state, actual)).real.max() < 0
     both = np.empty((2, INTERVALS + 1))
     profiles(state, actual, 0.0, both)
-    return SteadyState(state, 100 * both[0], both[1], np.linalg.eigvals(jacobian).real.max() < 0)
+    return SteadyState(state, 100 * both[0], both[1], bool(stable))
 
 
 def _rates(state: Array, c: Coefficients) -> Array:
@@ -69,15 +68,33 @@ def _rates(state: Array, c: Coefficients) -> Array:
     return out
 
 
+def _jacobian(state: Array, c: Coefficients) -> Array:
+    steps = np.diag(1e-4 / _SCALE)
+    return np.array(
+        [(_rates(state + d, c) - _rates(state - d, c)) / (2 * d.sum()) for d in steps]
+    ).T
+
+
+def _newton(state: Array, c: Coefficients) -> Array:
+    """From close by. Importing scipy.optimize for this would add a quarter to a plant's start."""
+    for _ in range(8):
+        step = np.linalg.solve(_jacobian(state, c), _rates(state, c))
+        size = np.abs(step * _SCALE).max()
+        state = state - step / max(size / 5, 1.0)
+        if size < 1e-11:
+            break
+    return state
+
+
 def _settle(state: Array, c: Coefficients) -> Array:
-    """Follow the bed in time, so as to end on its branch, and let a root finder finish."""
+    """Follow the bed in time, so as to end on its branch, and let Newton's method finish."""
     for round_ in range(_MOST_ROUNDS):
         before = state.copy()
         advance(state, c, 0.0, 2.0)
         last = round_ == _MOST_ROUNDS - 1
         if not last and np.abs((state - before) * _SCALE).max() > 0.01:
             continue
-        root: Array = optimize.root(_rates, state, args=(c,), tol=1e-14).x
+        root = _newton(state, c)
         near = last or np.abs((root - state) * _SCALE).max() < 0.5
         if near and np.abs(_rates(root, c) * _SCALE).max() < 1e-7:
             root[:INTERVALS] = root[:INTERVALS].clip(0.0, 1.0)

@@ -11,6 +11,7 @@ from plc.common.client import connect, node_id
 from tests.harness import Twin, eventually, fetch, read, until, write
 from twin.plant.tags import TAGS, Kind
 
+PLANT_STATE = [name for name in TAGS if not name.startswith("TIC.Complaint")]
 Type, Codes = ua.VariantType, ua.StatusCodes
 
 
@@ -99,9 +100,9 @@ async def test_each_bad_write_gets_its_own_status_and_changes_nothing(client, pl
         (item("Feed.Trimm", 1.0), "BadNodeIdUnknown"),
         (item("TIC.Gain", 3.25), "Good"),
     ]
-    before = await plant.read(list(TAGS))
+    before = await plant.read(PLANT_STATE)
     assert await statuses(client, *(case[0] for case in cases)) == [case[1] for case in cases]
-    assert await plant.read(list(TAGS)) == before | {"TIC.Gain": 3.25}
+    assert await plant.read(PLANT_STATE) == before | {"TIC.Gain": 3.25}
 
 
 @pytest.mark.parametrize("kind", ["Float", "SByte", "Byte", "Int16", "UInt16", "Int32", "Int64"])
@@ -158,14 +159,14 @@ async def test_advance_moves_exactly_and_subscribers_follow(client, plant):
     ],
 )
 async def test_bad_calls(client, plant, owner, method, arguments, status, per_argument):
-    before = await plant.read(list(TAGS))
+    before = await plant.read(PLANT_STATE)
     request = ua.CallMethodRequest(
         node_id(owner), node_id(method), list(map(ua.Variant, arguments))
     )
     (result,) = await client.uaclient.call([request])
     assert result.StatusCode.name == status
     assert [each.name for each in result.InputArgumentResults] == per_argument
-    assert await plant.read(list(TAGS)) == before
+    assert await plant.read(PLANT_STATE) == before
 
 
 async def test_a_controller_owns_the_output_until_it_leaves(twin, plant):

@@ -10,6 +10,7 @@ from asyncua import Server, ua
 from plc.common.address import NAMESPACE_URI
 from twin.links.opcua.stack.gate import APPLICATION_NAME
 from twin.links.opcua.stack.limits import LIMITS
+from twin.links.opcua.stack.node_cache import CachingServer
 from twin.links.opcua.stack.wire import NO_TIME, Codes
 
 _Type = ua.VariantType
@@ -18,7 +19,7 @@ _CAPABILITIES = "Server_ServerCapabilities_"
 
 async def standard_server(application_uri: str) -> Server:
     """A server that is never started: only its address space is used."""
-    server, started = Server(), datetime.now(UTC)
+    server, started = Server(CachingServer()), datetime.now(UTC)
     await server.init()
     await server.set_application_uri(application_uri)
     name = APPLICATION_NAME
