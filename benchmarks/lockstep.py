@@ -10,7 +10,7 @@ from asyncua import ua
 from benchmarks.report import Figure
 from plc.common.client import connect
 from tests.harness import Process, Twin, free_port, read, write
-from twin.plant.tags import NUMERIC_TAGS
+from twin.plant.tags import EXCHANGE_TAGS
 
 SECONDS = 8
 
@@ -39,7 +39,7 @@ def measure() -> Iterator[Figure]:
         scans = asyncio.run(twin_scans_per_s(twin.url))
     url = f"opc.tcp://127.0.0.1:{free_port()}/"
     with Process(
-        [sys.executable, "-m", "benchmarks.bare_server", url, str(len(NUMERIC_TAGS))]
+        [sys.executable, "-m", "benchmarks.bare_server", url, str(len(EXCHANGE_TAGS))]
     ) as bare:
         bare.says("listening")
         calls = asyncio.run(bare_calls_per_s(url))

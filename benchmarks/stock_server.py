@@ -9,16 +9,16 @@ from asyncua import Server, ua
 from plc.common.client import node_id
 from twin.links.opcua import address_space
 from twin.plant.config import PlantConfig
-from twin.plant.plant import Plant
 from twin.plant.tags import TAGS
 from twin.runtime.clock import ClockOptions
 from twin.runtime.engine import Engine
+from twin.scenarios.simulation import Simulation
 
 
 async def main(url: str) -> None:
     config = PlantConfig()
-    engine = Engine(Plant(config), ClockOptions(speed=60), config.watchdog)
-    engine.plant.set("Disturbance.FeedTemperature", 70.0)
+    engine = Engine(Simulation(config), ClockOptions(speed=60))
+    engine.simulation.apply("set", "Disturbance.FeedTemperature", 70.0)
     server = Server()
     await server.init()
     server.set_endpoint(url)

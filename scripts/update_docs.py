@@ -13,12 +13,14 @@ from twin.files.settings import allowed
 from twin.links.metrics import GAUGES, plant_registry
 from twin.links.modbus.register_map import addresses
 from twin.links.opcua.stack.limits import LIMITS
+from twin.plant.alarm_table import ALARMS, Alarm
 from twin.plant.config import PlantConfig
-from twin.plant.plant import Plant
 from twin.plant.tags import TAGS
 from twin.runtime.clock import ClockOptions
 from twin.runtime.commands import Commands
 from twin.runtime.engine import Engine
+from twin.scenarios.scenario_file import SHIPPED, load_scenario
+from twin.scenarios.simulation import Simulation
 
 DOCS = Path(__file__).parents[1] / "docs"
 
@@ -63,6 +65,28 @@ def settings() -> str:
     ).replace("| None |", "| |")
 
 
+def alarms() -> str:
+    def limit(alarm: Alarm) -> str:
+        side = "under" if alarm.low else "over"
+        return f"{side} {alarm.limit:g}, deadband {alarm.deadband:g}" if alarm.limit > 0.5 else ""
+
+    return table(
+        ("alarm", "priority", "limit", "delay (s)", "cause", "response"),
+        (
+            (f"`{name}`", a.priority, limit(a), f"{a.delay_s:g}", a.cause, a.response)
+            for name, a in ALARMS.items()
+        ),
+    )
+
+
+def drills() -> str:
+    shipped = {name: load_scenario(name) for name in SHIPPED}
+    return table(
+        ("drill", "minutes", ""),
+        ((f"`{n}`", f"{d.minutes:g}", d.title) for n, d in shipped.items()),
+    )
+
+
 def limits() -> str:
     return table(
         ("limit", "on", "past it"),
@@ -87,11 +111,13 @@ def metrics(registry: CollectorRegistry) -> str:
 
 def updated_pages() -> dict[Path, str]:
     config = PlantConfig()
-    engine = Engine(Plant(config), ClockOptions(), config.watchdog)
+    engine = Engine(Simulation(config), ClockOptions())
     registry = plant_registry(engine, Commands(engine, print), MagicMock())  # only names are read
     tables = {
         "tags": tags(),
         "limits": limits(),
+        "alarms": alarms(),
+        "drills": drills(),
         "settings": settings(),
         "plant metrics": metrics(registry),
         "plc metrics": metrics(Metrics().registry),

@@ -21,6 +21,8 @@ def assert_full_tour(seen, endpoints):
             ["BaseObjectType", "TempBottom", "TempMiddle"],
             ["TempTop", "Conversion", "TempProfile"],
             ["TempBottomBad", "TempMiddleBad", "TempTopBad"],
+            ["TrueBottom", "TrueMiddle", "TrueTop"],
+            ["TempHighest"],
         ],
         "unit": "°C",
         "modes": ["manual", "auto"],
@@ -100,4 +102,17 @@ def test_the_nodeset_imports(tmp_path):
         "access": [7, 1],
         "locations": ["bottom", "middle", "top"],
         "arguments": ["answered_step", "trim"],
+    }
+
+
+def test_it_receives_refreshes_and_acknowledges_an_alarm(start, tmp_path):
+    twin = start(Twin("serve", "--paused"))
+    seen = result_of("alarms.js", url=twin.url, pki=tmp_path)
+    raised = ["SensorBad", 500, True, False, True]  # name, severity, active, acknowledged, retained
+    assert seen == {
+        "raised": raised,
+        "refresh": ["i=2787", raised, "i=2788"],
+        "acknowledge": ["BadEventIdUnknown", "Good", "BadConditionBranchAlreadyAcked"],
+        "acknowledged": ["SensorBad", 500, True, True, True],
+        "cleared": ["SensorBad", 500, False, True, False],
     }

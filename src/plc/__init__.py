@@ -2,6 +2,7 @@
 
 from plc.blocks import Lag, PIController
 from plc.image import Inputs, Outputs
+from plc.safety import SafetyTrip
 from plc.temperature import TemperatureLoop
 
-__all__ = ["Inputs", "Lag", "Outputs", "PIController", "TemperatureLoop"]
+__all__ = ["Inputs", "Lag", "Outputs", "PIController", "SafetyTrip", "TemperatureLoop"]

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from typing import Any
 
 
 def pi_law(
@@ -46,6 +47,12 @@ class PIController:
         self._integral = 0.0
         self._gain: float | None = None
         self._tracking = False
+
+    def save(self) -> Any:
+        return [self.output, self._integral, self._gain, self._tracking]
+
+    def load(self, state: Any) -> None:
+        self.output, self._integral, self._gain, self._tracking = state
 
     def track(self, output: float) -> float:
         """Take `output`, limited, as the present one. The next `update` carries on from it."""

@@ -74,9 +74,17 @@ class Cycle:
         if tags.get("Sim.Lockstep"):
             await self._lockstep(plant, tags["Sim.ExchangeTags"])
         else:
-            await self._paced(
-                plant, [name for name in tags if not isinstance(tags[name], str | list)]
-            )
+            scalars = [name for name in tags if not isinstance(tags[name], str | list)]
+            await self._paced(plant, tags.get("Sim.ExchangeTags") or scalars)
+
+    async def _scan(self, plant: TagClient, values: dict[str, float]) -> dict[str, Any]:
+        if self._scanner.was_restored(values):
+            memory = (await plant.read(["TIC.RestoredMemory"]))["TIC.RestoredMemory"]
+            self._scanner.restore(memory, values)
+        outputs: dict[str, Any] = self._scanner.scan(values)
+        if "Sim.Restores" in values:
+            outputs["TIC.Memory"] = self._scanner.memory
+        return outputs
 
     async def _paced(self, plant: TagClient, names: list[str]) -> None:
         deadline, heartbeat = perf_counter(), 0
@@ -85,7 +93,7 @@ class Cycle:
             read = await plant.read(names)
             values = {name: math.nan if value is None else value for name, value in read.items()}
             # On standby only the heartbeat is tried, so that no output of ours reaches the plant.
-            outputs = self._scanner.scan(values) if self._in_control else {}
+            outputs = await self._scan(plant, values) if self._in_control else {}
             if perf_counter() - began > _STALE_S:
                 log.warning("a scan took over %g s; its outputs are dropped", _STALE_S, extra=THIN)
                 self._scanner.interrupt()
@@ -106,13 +114,14 @@ class Cycle:
                 deadline = perf_counter()
 
     async def _lockstep(self, plant: TagClient, names: list[str]) -> None:
-        step, trim_k = 0, 0.0
+        step, trim_k, memory = 0, 0.0, ""
         while True:
             try:
                 next_step, image = await plant.call(
-                    "Sim.Exchange",
+                    "Sim.ExchangeWithMemory",
                     ua.Variant(step, ua.VariantType.UInt32),
                     ua.Variant(trim_k, ua.VariantType.Double),
+                    ua.Variant(memory),
                 )
             except CallRefusedError as refusal:
                 await self._note(plant, {"Feed.Trim": refusal.status})
@@ -126,7 +135,8 @@ class Cycle:
             if step := next_step:
                 began = perf_counter()
                 values = dict(zip(names, image, strict=True))
-                outputs = self._scanner.scan(values)
+                outputs = await self._scan(plant, values)
+                memory = outputs.pop("TIC.Memory")
                 trim_k = float(outputs.pop("Feed.Trim", values["Feed.Trim"]))
                 self._metrics.scan_duration.observe(perf_counter() - began)
                 if outputs:

@@ -1,13 +1,14 @@
 """Loads a user's program, and reports its mistakes by file and line."""
 
 import io
+import json
 import numbers
 import sys
 import tokenize
 import traceback
 from pathlib import Path
 from types import ModuleType
-from typing import Protocol
+from typing import Any, Protocol
 
 from plc.common.errors import CommandError, InputError, did_you_mean
 from plc.common.text import decode, read_bytes
@@ -16,6 +17,12 @@ from plc.image import Inputs, Outputs
 
 class Program(Protocol):
     def scan(self, inputs: Inputs, outputs: Outputs) -> None: ...
+
+    def save(self) -> Any:
+        """Its state, as JSON can hold it; None if it keeps that to itself."""
+
+    def load(self, state: Any) -> None:
+        """Go back to a saved state, or with None start afresh."""
 
 
 class UserProgram:
@@ -36,7 +43,22 @@ class UserProgram:
             raise InputError(self._describe(error)) from None
         if program is None:
             raise InputError(f"{path}: it needs a class Program with scan(self, inputs, outputs)")
-        self._program: Program = program
+        self._program: Any = program
+
+    def save(self) -> Any:
+        try:
+            return (
+                json.loads(json.dumps(self._program.save()))
+                if hasattr(self._program, "save")
+                else None
+            )
+        except (Exception, SystemExit) as error:
+            raise CommandError(f"the program stopped: {self._describe(error)}") from None
+
+    def load(self, state: Any) -> None:
+        self._program = type(self._program)()
+        if state is not None:
+            self._program.load(state)
 
     def scan(self, inputs: Inputs, outputs: Outputs) -> None:
         try:

@@ -1,11 +1,14 @@
 """One scan of the program: from an input image to an output image. No I/O."""
 
+import json
 import math
 from collections.abc import Mapping
 
 from plc.image import Inputs, Outputs
 from plc.metrics import Metrics
 from plc.program import Program
+
+MEMORY_VERSION = 1
 
 
 class Scanner:
@@ -14,11 +17,38 @@ class Scanner:
     def __init__(self, program: Program, metrics: Metrics) -> None:
         self._program = program
         self._metrics = metrics
-        self.interrupt()
+        self._time_s = self._trim_k = math.nan
+        self._restores: float | None = None
+
+    @property
+    def memory(self) -> str:
+        """The state after the last scan, for the plant's snapshots."""
+        return json.dumps(
+            [MEMORY_VERSION, self._time_s, self._program.save()], separators=(",", ":")
+        )
+
+    def was_restored(self, values: Mapping[str, float]) -> bool:
+        """Whether the plant has jumped since the last scan. If so, call `restore` next."""
+        seen, self._restores = self._restores, values.get("Sim.Restores")
+        return seen not in (None, self._restores)
+
+    def restore(self, memory: str, values: dict[str, float]) -> None:
+        """Go back with the plant. A memory that is not this program's makes it start afresh."""
+        if values["Feed.Trim"] == self._trim_k and not memory:
+            values["Feed.Trim"] = 0.0  # our last write landed just after a reset
+        self._time_s = self._trim_k = math.nan
+        try:
+            version, time_s, state = json.loads(memory)
+            self._program.load(state if version == MEMORY_VERSION else None)
+            if version == MEMORY_VERSION and state is not None:
+                self._time_s = float(time_s)
+        except Exception:  # whatever another controller left there, or the user's load raises
+            self._program.load(None)
 
     def interrupt(self) -> None:
         """Note that the last outputs did not reach the plant, or that the link is new."""
         self._time_s = self._trim_k = math.nan
+        self._restores = None
 
     def scan(self, values: Mapping[str, float]) -> Outputs:
         elapsed_s = values["Sim.Time"] - self._time_s

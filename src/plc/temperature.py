@@ -1,9 +1,11 @@
 """The bed's temperature loop, wired to the `TIC` tags, and the standard program that runs it."""
 
 import math
+from typing import Any
 
 from plc.blocks import PIController
 from plc.image import Inputs, Outputs
+from plc.safety import SafetyTrip
 
 TRIM_LOW_K, TRIM_HIGH_K = -150.0, 100.0
 
@@ -20,12 +22,23 @@ class TemperatureLoop:
     def __init__(self) -> None:
         self._pi = PIController(low=TRIM_LOW_K, high=TRIM_HIGH_K)
         self._location = math.nan
+        self._tripped = False
 
-    def update(self, inputs: Inputs, *, feedforward_k: float = 0.0) -> float:
+    def save(self) -> Any:
+        return [self._pi.save(), self._location, self._tripped]
+
+    def load(self, state: Any) -> None:
+        pi, self._location, self._tripped = state
+        self._pi.load(pi)
+
+    def update(self, inputs: Inputs, *, feedforward_k: float = 0.0, tripped: bool = False) -> float:
         """The trim for this scan, in kelvin."""
         location = inputs["TIC.Location"]
-        if inputs.resumed and inputs["Sim.Time"] == 0 and inputs["Feed.Trim"] == 0:
-            # A plant that has not run has no output to carry on from.
+        unused = inputs.resumed and inputs["Sim.Time"] == 0 and inputs["Feed.Trim"] == 0
+        was_tripped, self._tripped = self._tripped, tripped
+        if tripped:
+            return self._pi.track(TRIM_LOW_K)
+        if unused or was_tripped:  # then there is no output worth carrying on from
             self._pi = PIController(low=TRIM_LOW_K, high=TRIM_HIGH_K)
         elif inputs.resumed or location != self._location:
             self._pi.track(inputs["Feed.Trim"])
@@ -47,7 +60,17 @@ class TemperatureLoop:
 
 class StandardProgram:
     def __init__(self) -> None:
-        self._loop = TemperatureLoop()
+        self.load(None)
 
     def scan(self, inputs: Inputs, outputs: Outputs) -> None:
-        outputs["Feed.Trim"] = self._loop.update(inputs)
+        tripped = self._trip.update(inputs, outputs)
+        outputs["Feed.Trim"] = self._loop.update(inputs, tripped=tripped)
+
+    def save(self) -> Any:
+        return [self._loop.save(), self._trip.save()]
+
+    def load(self, state: Any) -> None:
+        self._loop, self._trip = TemperatureLoop(), SafetyTrip()
+        if state is not None:
+            self._loop.load(state[0])
+            self._trip.load(state[1])

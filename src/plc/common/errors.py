@@ -25,10 +25,10 @@ class AccessError(LinkError):
     """The plant would not have us, or we would not trust it."""
 
 
-def nearest(word: str, known: Iterable[str], cutoff: float = 0.6) -> str | None:
+def nearest(word: str, known: Iterable[str]) -> str | None:
     """The known name most like `word`, ignoring case, if any is close."""
     by_lower = {name.lower(): name for name in known}
-    close = difflib.get_close_matches(word.lower(), by_lower, n=1, cutoff=cutoff)
+    close = difflib.get_close_matches(word.lower(), by_lower, n=1, cutoff=0.6)
     containing = [name for name in by_lower if len(word) > 2 and word.lower() in name]
     return next((by_lower[name] for name in close + containing), None)
 

@@ -34,12 +34,14 @@ from twin.files.settings import load_settings
 from twin.plant.config import PlantConfig
 from twin.plant.roles import Role
 from twin.plant.tags import SPEED_SPAN
+from twin.recording.snapshots import SnapshotFolder
 from twin.runtime.clock import ClockOptions
 from twin.runtime.journal import Journal
 from twin.security.users import OWN_PLC
 
 if TYPE_CHECKING:
     from twin.cli.serving import Outgoing
+    from twin.recording.run_file import Run
     from twin.security.access import Access
 
 log = logging.getLogger(__name__)
@@ -66,6 +68,15 @@ class ServeOptions:
     opcua_port: Annotated[int, port_option("The OPC UA port")] = OPCUA_PORT
     http_port: Annotated[int, port_option("The port of /metrics and /healthz")] = 8080
     data_dir: DataDirOption = None
+    resume: Annotated[
+        bool,
+        typer.Option(
+            "--resume", help="Carry on the last run in the data directory, if there is one."
+        ),
+    ] = False
+    keep_mb: Annotated[
+        float, number_option("Megabytes of recordings to keep, drills aside", (1, 1e7))
+    ] = 1000
     insecure: Annotated[
         bool, typer.Option("--insecure", help="Let anyone do everything, on any --host.")
     ] = False
@@ -130,6 +141,7 @@ def _run(options: ServeOptions, modbus: ModbusFlags, device: DeviceFlags, mqtt: 
     )
     data_dir = (options.data_dir or default_data_dir()).absolute()
     modbus_options, outgoing = modbus.options(), _outgoing_links(options, device, mqtt, data_dir)
+    resumed = _run_to_resume(data_dir) if options.resume else None
     terminal = Terminal()
     quiet_libraries(verbose=options.verbose)
     with ExitStack() as stack:
@@ -175,15 +187,34 @@ def _run(options: ServeOptions, modbus: ModbusFlags, device: DeviceFlags, mqtt: 
             terminal.show_status("Starting (the first start compiles the model)...")
             stack.callback(terminal.show_status, "")
         from twin.cli import serving
-        from twin.plant.plant import Plant
+        from twin.recording.recorder import Recorder
+        from twin.recording.replay import restored
         from twin.runtime.engine import Engine
+        from twin.scenarios.simulation import Simulation
 
         with computing():
-            engine = Engine(Plant(config, seed=options.seed), clock, config.watchdog)
+            if resumed:
+                simulation = restored(resumed.facts()["last"], resumed.path)
+                facts["Resumed"] = f"{resumed.name} at {simulation.plant.time_s:g} s"
+            else:
+                simulation = Simulation(config, seed=options.seed)
+        recorder = stack.enter_context(
+            Recorder(simulation, data_dir, round(options.keep_mb * 1e6), resumed)
+        )
+        engine = Engine(simulation, clock)
         journal = stack.enter_context(Journal(data_dir))
         links = serving.Links(access, opcua, http, modbus_port, modbus_options, outgoing)
         banner = status.banner(clock, facts, open_to_all=access.is_wide_open)
-        run_until_stopped(serving.run(engine, journal, links, plc, terminal, banner))
+        run_until_stopped(
+            serving.run(
+                engine,
+                serving.Stores(journal, recorder, SnapshotFolder(data_dir)),
+                links,
+                plc,
+                terminal,
+                banner,
+            )
+        )
 
 
 def _plc_process(
@@ -206,6 +237,15 @@ def _plc_process(
             arguments += [f"--user={OWN_PLC}"]
             password = access.logins.admit_own_plc(roles)
     return PlcProcess(arguments, password, terminal.print)
+
+
+def _run_to_resume(data_dir: Path) -> "Run | None":
+    from twin.recording.run_file import all_runs
+
+    run = next(reversed(all_runs(data_dir)), None)
+    if run and run.is_being_written():
+        raise InputError(f"--resume: another plant is still running {run.name} in {data_dir}")
+    return run
 
 
 def _outgoing_links(

@@ -3,7 +3,19 @@
 from typing import NoReturn
 
 from plc.common.command import new_app, run_app
-from twin.cli import certificates, check, link, listings, live, offline, records, remote, users
+from twin.cli import (
+    certificates,
+    check,
+    drills,
+    link,
+    listings,
+    live,
+    offline,
+    records,
+    remote,
+    station,
+    users,
+)
 
 app = new_app("A real-time digital twin of an ebullated-bed hydrocracking reactor.")
 
@@ -16,6 +28,16 @@ for name, tool in remote.COMMANDS.items():
 for study in (offline.steady, offline.simulate, listings.tags, listings.nodeset, records.journal):
     app.command()(study)
 app.command()(check.check)
+app.command()(station.backtrack)
+app.command()(station.reset)
+for name, group in (
+    ("fault", station.faults),
+    ("alarm", station.alarms),
+    ("snapshot", station.snapshots),
+    ("drill", drills.app),
+    ("runs", records.runs),
+):
+    app.add_typer(group, name=name)
 app.add_typer(link.app, name="link")
 app.add_typer(users.app, name="user")
 app.add_typer(certificates.app, name="cert")

@@ -2,9 +2,10 @@
 
 import asyncio
 import json
+import math
 import sys
-from collections.abc import Awaitable, Callable, Sequence
-from typing import TYPE_CHECKING, Annotated, Any, TypeVar
+from collections.abc import Callable, Sequence
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
@@ -13,14 +14,17 @@ from plc.common.command import number_option, run_until_stopped, with_option_gro
 from plc.common.credentials import ConnectOptions
 from plc.common.errors import CommandError, InputError, LinkError
 from plc.common.logs import quiet_libraries
+from plc.safety import reset_obstacle
+from twin.cli.reach import call_method, once
 from twin.cli.values import find_tags, parse_value, shown
-from twin.plant.methods import METHODS, Method
-from twin.plant.tags import TAGS
+from twin.plant.alarm_table import ALARMS
+from twin.plant.faults import FAULTS
+from twin.plant.methods import METHODS
+from twin.plant.tags import EXCHANGE_TAGS, TAGS
 
 if TYPE_CHECKING:
     from plc.common.client import TagClient
 
-T = TypeVar("T")
 
 _WATCHED = ("Sim.Time", "Reactor.TempMiddle", "Reactor.TempTop", "Feed.Trim", "Reactor.Conversion")
 
@@ -39,13 +43,24 @@ def get(
 ) -> None:
     """Read tags once; with no names, all of them."""
     wanted = find_tags(names) if names else [name for name in TAGS if TAGS[name].length is None]
-    values = _once(plant_options, "twin get", lambda plant: plant.read(wanted))
+    values = once(plant_options, "twin get", lambda plant: plant.read(wanted))
     if as_json:
         print(json.dumps(values))
         return
-    width = max(map(len, wanted))
+    if not names:
+        values = {name: value for name, value in values.items() if _worth_showing(name, value)}
+    width = max(map(len, values))
     for name, value in values.items():
         print(f"{name:{width}}  {shown(TAGS[name], value)}")
+
+
+def _worth_showing(name: str, value: object) -> bool:
+    """Of faults and alarms, only those that are on. Nothing that this user may not see."""
+    if TAGS[name].hidden and value is None:
+        return False
+    if name in FAULTS or name in ALARMS or TAGS[name].kind == "String":
+        return bool(value) and not name.endswith(("Memory", "Briefing", "Result"))
+    return True
 
 
 @with_option_groups
@@ -65,12 +80,14 @@ def set_(
 
     async def write(plant: "TagClient") -> None:
         status = (await plant.write({tag.name: value})).get(tag.name)
-        now = await plant.read(["TIC.Owner", "TIC.Mode", "Sim.Time"])
+        now = await plant.read(["TIC.Owner", *EXCHANGE_TAGS])
+        numbers = {name: math.nan if each is None else each for name, each in now.items()}
         if status is not None:
             why = {
                 "BadLocked": f"{now['TIC.Owner']} owns the output; set TIC.Mode to manual, "
                 "then TIC.ManualOutput",
                 "BadUserAccessDenied": f"it needs the role {tag.writer}",
+                "BadInvalidState": reset_obstacle(numbers),
                 "BadOutOfRange": f"Sim.Time is already {now['Sim.Time']:g} s",
             }.get(status.name, status.doc)
             raise CommandError(f"the plant refused {tag.name} ({status.name}): {why}")
@@ -80,7 +97,7 @@ def set_(
         elif tag.name.startswith("TIC.") and tag.writer == "operator" and not now["TIC.Owner"]:
             print("No controller is attached to act on this.")
 
-    _once(plant_options, "twin set", write)
+    once(plant_options, "twin set", write)
 
 
 @with_option_groups
@@ -88,7 +105,9 @@ def advance(
     plant_options: ConnectOptions, text: Annotated[str, typer.Argument(metavar="SECONDS")]
 ) -> None:
     """Move a paused plant on. Its inputs are held meanwhile."""
-    (time_s,) = _call(plant_options, METHODS["Sim.Advance"], [text])
+    (time_s,) = call_method(
+        plant_options, "Sim.Advance", parse_value(METHODS["Sim.Advance"].inputs[0], text)
+    )
     print(f"Sim.Time = {shown(TAGS['Sim.Time'], time_s)}")
 
 
@@ -105,30 +124,12 @@ def call(
     if len(texts or ()) != len(method.inputs):
         wanted = " and ".join(tag.name for tag in method.inputs)
         raise InputError(f"{method.name} takes {wanted or 'no arguments'}")
-    results = _call(plant_options, method, texts or [])
+    results = call_method(plant_options, method.name, *map(parse_value, method.inputs, texts or []))
     lines = [
         f"{tag.name} = {shown(tag, value)}"
         for tag, value in zip(method.outputs, results, strict=True)
     ]
     print("\n".join(lines) or f"Called {method.name}")
-
-
-def _call(plant_options: ConnectOptions, method: Method, texts: Sequence[str]) -> list[Any]:
-    from asyncua import ua
-
-    from plc.common.client import CallRefusedError
-
-    arguments = [ua.Variant(value) for value in map(parse_value, method.inputs, texts)]
-    try:
-        return _once(
-            plant_options, "twin call", lambda plant: plant.call(method.name, *arguments), 120
-        )
-    except CallRefusedError as refusal:
-        if refusal.status.name == "BadUserAccessDenied":
-            raise CommandError(f"{refusal}; it needs the role {method.caller}") from None
-        if (refusal.status.name, method.name) == ("BadInvalidState", "Sim.Advance"):
-            raise CommandError("the plant is running; first `twin set Sim.Paused true`") from None
-        raise
 
 
 @with_option_groups
@@ -179,26 +180,6 @@ def watch(
 
     quiet_libraries()
     run_until_stopped(follow())
-
-
-def _once(
-    plant_options: ConnectOptions,
-    name: str,
-    action: "Callable[[TagClient], Awaitable[T]]",
-    timeout_s: float = 4,
-) -> T:
-    from plc.common.client import connect
-
-    url, credentials = plant_options.url, plant_options.credentials()
-
-    async def run() -> T:
-        async with connect(
-            url, name, credentials, timeout_s=timeout_s, product_uri=TOOLS_URI
-        ) as plant:
-            return await action(plant)
-
-    quiet_libraries()
-    return asyncio.run(run())
 
 
 COMMANDS: dict[str, Callable[..., Any]] = {

@@ -17,12 +17,15 @@ from twin.links.modbus.server import ModbusOptions, ModbusServer
 from twin.links.opcua.link import serve_opcua
 from twin.links.retry import Retrying
 from twin.plant.roles import Role
+from twin.recording.recorder import Recorder
+from twin.recording.snapshots import SnapshotFolder
 from twin.runtime.advice import advise
 from twin.runtime.commands import Commands
 from twin.runtime.engine import Engine, now
 from twin.runtime.frame import Frames
 from twin.runtime.history import History
 from twin.runtime.journal import Journal
+from twin.runtime.station import Station
 from twin.security.access import Access
 
 log = logging.getLogger(__name__)
@@ -38,6 +41,12 @@ class Outgoing(Protocol):
     async def run(self, frames: Frames, commands: Commands) -> None: ...
 
 
+class Stores(NamedTuple):
+    journal: Journal
+    recorder: Recorder
+    snapshots: SnapshotFolder
+
+
 class Links(NamedTuple):
     access: Access
     opcua_port: Port
@@ -49,16 +58,19 @@ class Links(NamedTuple):
 
 async def run(
     engine: Engine,
-    journal: Journal,
+    stores: Stores,
     links: Links,
     plc: PlcProcess | None,
     terminal: Terminal,
     banner: str,
 ) -> None:
     """Serve until cancelled."""
+    journal, recorder, snapshots = stores
     commands, history, ready = Commands(engine, journal.record), History(), asyncio.Event()
     access, opcua_port, http_port, *_ = links
     modbus = ModbusServer(links.modbus_options or ModbusOptions(), engine.frames, commands)
+    engine.run_name, engine.frames.has_trainees = lambda: recorder.name, access.has_users
+    Station(engine, commands, snapshots, recorder)
     gc.collect()
     gc.disable()  # collections would double the time that the address space takes to build
     async with AsyncExitStack() as stack:
@@ -85,6 +97,7 @@ async def run(
             log.warning("anyone who can reach this machine can drive the plant, with no login")
         async with asyncio.TaskGroup() as tasks:
             tasks.create_task(engine.run(), name="engine")
+            tasks.create_task(recorder.run(), name="recorder")
             tasks.create_task(history.record(engine.frames), name="history")
             tasks.create_task(advise(engine, own_plc=plc is not None), name="advice")
             status = terminal.keep_showing(lambda: status_line(engine.frames.latest))

@@ -48,6 +48,10 @@ def status_line(frame: Frame) -> str:
         f"trim {frame.number('Feed.Trim'):+z.1f} K",
         f"X {frame.number('Reactor.Conversion'):.1f}%",
     ]
+    if frame.number("Safety.FirstOut"):
+        parts.append(f"TRIP: {frame.choice('Safety.FirstOut')}")
+    if alarms := frame.number("Alarm.Active"):
+        parts.append(f"alarms: {alarms}")
     if overruns := frame.number("Sim.Overruns"):
         parts.append(f"{overruns} overruns")
     return " | ".join(parts)

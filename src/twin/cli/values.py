@@ -8,7 +8,8 @@ from plc.common.errors import InputError, did_you_mean
 from plc.image import MAX_SPEED
 from twin.plant.refusal import RefusedError
 from twin.plant.roles import Role
-from twin.plant.tags import TAGS, Kind, Tag
+from twin.plant.tag import Kind, Tag
+from twin.plant.tags import TAGS
 
 _TRUTH = {
     **dict.fromkeys(("true", "on", "yes", "1"), True),
@@ -33,7 +34,9 @@ def find_tags(names: Iterable[str], *, prefixes: bool = True) -> list[str]:
     return list(dict.fromkeys(found))
 
 
-def parse_value(tag: Tag, text: str) -> float:
+def parse_value(tag: Tag, text: str) -> Any:
+    if tag.kind is Kind.STRING:
+        return text
     word = text.strip().lower()
     words: dict[str, float] = {name: number for number, name in enumerate(tag.choices)}
     if tag.kind is Kind.BOOLEAN:

@@ -5,9 +5,11 @@ import io
 import re
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
+from difflib import get_close_matches
+from itertools import zip_longest
 from pathlib import Path
 
-from plc.common.errors import InputError, nearest
+from plc.common.errors import InputError
 from plc.common.text import decode, read_bytes, with_decimal_point
 
 _DELIMITERS = ";\t,|"
@@ -45,12 +47,12 @@ class Row:
 def read_table(
     path: Path,
     columns: Mapping[str, Sequence[str]],
-    required: Sequence[str],
+    required: Sequence[Sequence[str]],
     *,
     most_rows: int,
     mend: Callable[[list[str], str], list[str]] = lambda cells, _: cells,
 ) -> list[Row]:
-    """The rows under the first line that has the required columns.
+    """The rows under the first line that has one of each group of required columns.
 
     `columns` gives each column's other names. Titles, empty rows, rows that start with `#` and
     other columns are passed over. `mend` may put together cells that the delimiter cut apart.
@@ -63,11 +65,15 @@ def read_table(
         squeezed(name): column for column, others in columns.items() for name in (column, *others)
     }
     delimiter, header_line, titles = _find_header(path, text, names, required)
-    header = [names.get(_title(title)) for title in titles]
+    header = [_column(title, names) for title in titles]
     for title, column in zip(titles, header, strict=True):
         if column and header.count(column) > 1:
             raise InputError(f"{path}, line {header_line}: two columns both mean {column}")
-        close = None if column else nearest(_title(title), names, cutoff=0.8)
+        close = (
+            None
+            if column
+            else next(iter(get_close_matches(_title(title), names, cutoff=0.8)), None)
+        )
         if close and names[close] not in header:  # left out, it would silently change the meaning
             raise InputError(
                 f"{path}, line {header_line}: unknown column "
@@ -82,7 +88,7 @@ def read_table(
         row = Row(
             path,
             line,
-            {column: cell for column, cell in zip(header, cells, strict=False) if column},
+            {column: cell for column, cell in zip_longest(header, cells, fillvalue="") if column},
         )
         if any(cells[len(header) :]):
             raise row.error(
@@ -94,21 +100,26 @@ def read_table(
     return rows
 
 
+def _column(title: str, names: Mapping[str, str]) -> str | None:
+    return names.get(squeezed(title)) or names.get(_title(title))
+
+
 def _title(cell: str) -> str:
     return squeezed(re.sub(r"[(\[].*?[)\]]", "", cell))  # without a unit or a remark
 
 
 def _find_header(
-    path: Path, text: str, names: Mapping[str, str], required: Sequence[str]
+    path: Path, text: str, names: Mapping[str, str], required: Sequence[Sequence[str]]
 ) -> tuple[str, int, list[str]]:
     start = "\n".join(text.split("\n", _HEADER_WITHIN)[:_HEADER_WITHIN])
     for delimiter in _DELIMITERS:
         for line, cells in _records(path, start, delimiter):
-            if set(required) <= {names.get(_title(cell)) for cell in cells}:
+            found = {_column(cell, names) for cell in cells}
+            if all(found & set(group) for group in required):
                 return delimiter, line, cells
     raise InputError(
         f"{path}: no header in the first {_HEADER_WITHIN} lines; "
-        f"one line must name the columns {' and '.join(required)}"
+        f"one line must name the columns {' and '.join(group[0] for group in required)}"
     )
 
 

@@ -12,7 +12,8 @@ from plc.metrics import DURATION_BUCKETS_S
 from twin.links.modbus.server import ModbusServer
 from twin.links.opcua.stack.server import Stack
 from twin.links.retry import Retrying
-from twin.plant.tags import NUMERIC_TAGS, TAGS, Kind, Tag
+from twin.plant.tag import Kind, Tag
+from twin.plant.tags import NUMERIC_TAGS, TAGS
 from twin.runtime.commands import Commands
 from twin.runtime.engine import Engine
 from twin.runtime.journal import Journal
@@ -105,7 +106,7 @@ class _PlantCollector(Collector):
         self._links = links
 
     def collect(self) -> Iterator[Metric]:
-        frame = self._engine.frames.latest
+        frame = self._engine.frames.seen_with(frozenset())
         for name, tag in GAUGES.items():
             value = frame.number(tag.name) * _BASE_UNITS.get(tag.unit, ("", 1))[1]
             yield GaugeMetricFamily(name, f"{tag.name}: {tag.full_description}", value)

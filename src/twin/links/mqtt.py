@@ -19,7 +19,8 @@ from plc.common.errors import LinkError, first_cause
 from twin.links.retry import Retrying
 from twin.plant.refusal import Reason, RefusedError
 from twin.plant.roles import Role
-from twin.plant.tags import TAGS, Kind, Value
+from twin.plant.tag import Kind, Value
+from twin.plant.tags import TAGS
 from twin.runtime.actor import Actor
 from twin.runtime.commands import Commands
 from twin.runtime.frame import Frame, Frames
@@ -49,7 +50,9 @@ class Broker:
         return url_of("mqtts" if self.tls else "mqtt", self.host, self.port).rstrip("/")
 
 
-def _plain(value: Value) -> Value | None:
+def _plain(value: Value) -> object:
+    if isinstance(value, tuple):
+        return [_plain(each) for each in value]
     return None if isinstance(value, float) and math.isnan(value) else value
 
 
@@ -107,7 +110,10 @@ class MqttLink:
 
     async def _publish_state(self, client: aiomqtt.Client) -> None:
         while True:
-            state = {name: _plain(value) for name, value in self._frames.latest.values.items()}
+            state = {
+                name: _plain(value)
+                for name, value in self._frames.seen_with(self._broker.rights).values.items()
+            }
             await client.publish(self._topic("state"), json.dumps(state))
             await asyncio.sleep(self._broker.interval_s)
 

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from enum import Enum, Flag, StrEnum
 
-from twin.plant.tags import Kind, Tag
+from twin.plant.tag import Kind, Tag
 
 Span = tuple[float, float]
 _SMALLEST_NORMAL_REAL = 1.1754943508222875e-38

@@ -43,6 +43,13 @@ class Actuator(Settings):
     lag_s: float = Field(default=0.0, ge=0, le=3600)
 
 
+class Safety(Settings):
+    """The limits that the controller's trip is given."""
+
+    trip_c: float = Field(default=450.0, ge=300, le=800)
+    reset_c: float = Field(default=425.0, ge=200, le=800)
+
+
 class PlantConfig(Settings):
     reactor: Reactor = Reactor()
     operation: Operation = Operation()
@@ -50,3 +57,4 @@ class PlantConfig(Settings):
     watchdog: Watchdog = Watchdog()
     sensors: Sensors = Sensors()
     actuator: Actuator = Actuator()
+    safety: Safety = Safety()

@@ -3,7 +3,8 @@
 from dataclasses import dataclass, replace
 
 from twin.plant.roles import Role
-from twin.plant.tags import TAGS, Kind, Tag
+from twin.plant.tag import Kind, Tag
+from twin.plant.tags import TAGS
 
 
 @dataclass(frozen=True)
@@ -14,6 +15,20 @@ class Method:
     inputs: tuple[Tag, ...] = ()
     outputs: tuple[Tag, ...] = ()
 
+
+def _text(name: str, description: str) -> Tag:
+    return Tag(name, description, kind=Kind.STRING)
+
+
+_SNAPSHOT, _FAULT = _text("name", "The snapshot's name"), _text("fault", "The fault's tag")
+_ANSWER = (
+    Tag("answered_step", "The step that this answers; 0 for none", kind=Kind.UINT32),
+    replace(TAGS["Feed.Trim"], name="trim"),
+)
+_NEXT_STEP = (
+    Tag("step", "The step to answer next; 0 if there is none yet", kind=Kind.UINT32),
+    Tag("values", "The tags that Sim.ExchangeTags names; NaN stands for Bad", length=0),
+)
 
 _TABLE = (
     Method(
@@ -27,15 +42,75 @@ _TABLE = (
         "Sim.Exchange",
         "Lockstep in one call: answers a step, and returns the next. Counts as a heartbeat",
         Role.CONTROLLER,
+        _ANSWER,
+        _NEXT_STEP,
+    ),
+    Method(
+        "Sim.ExchangeWithMemory",
+        "As Sim.Exchange, and sets TIC.Memory with the answer",
+        Role.CONTROLLER,
+        (*_ANSWER, _text("memory", "The controller's state")),
+        _NEXT_STEP,
+    ),
+    Method("Sim.Snapshot", "Saves the whole state under a name", Role.INSTRUCTOR, (_SNAPSHOT,)),
+    Method(
+        "Sim.Restore", "Goes back to a named snapshot, and pauses", Role.INSTRUCTOR, (_SNAPSHOT,)
+    ),
+    Method(
+        "Sim.Backtrack",
+        "Goes back to the last automatic snapshot that is at least this old, and pauses",
+        Role.INSTRUCTOR,
+        (Tag("minutes", "Simulated time to go back", unit="min", span=(0, 1e9)),),
+        (Tag("time", "The new Sim.Time", unit="s"),),
+    ),
+    Method("Sim.Reset", "Puts everything back to normal, at time 0", Role.INSTRUCTOR),
+    Method(
+        "Fault.Inject",
+        "Starts a fault with a shape",
+        Role.INSTRUCTOR,
         (
-            Tag("answered_step", "The step that this answers; 0 for none", kind=Kind.UINT32),
-            replace(TAGS["Feed.Trim"], name="trim"),
-        ),
-        (
-            Tag("step", "The step to answer next; 0 if there is none yet", kind=Kind.UINT32),
-            Tag("values", "The tags that Sim.ExchangeTags names; NaN stands for Bad", length=0),
+            _FAULT,
+            _text("shape", "step, ramp, pulse, sine or noise"),
+            Tag(
+                "size",
+                "The value, amplitude or standard deviation; 1 for a Boolean",
+                span=(-1e6, 1e6),
+            ),
+            Tag("minutes", "A ramp's or pulse's length, or the period", unit="min", span=(0, 1e6)),
         ),
     ),
+    Method(
+        "Fault.Play",
+        "Makes a fault follow a recorded history",
+        Role.INSTRUCTOR,
+        (_FAULT, _text("points", "JSON: [[minute, value], ...]")),
+    ),
+    Method("Fault.Clear", "Ends a fault", Role.INSTRUCTOR, (_text("fault", "Its tag, or all"),)),
+    Method(
+        "Alarm.Acknowledge",
+        "Acknowledges an alarm",
+        Role.OPERATOR,
+        (_text("alarm", "Its tag, or all"),),
+    ),
+    Method(
+        "Alarm.Shelve",
+        "Silences an alarm for a time",
+        Role.OPERATOR,
+        (
+            _text("alarm", "Its tag"),
+            Tag("minutes", "Simulated; 0 unshelves it", unit="min", span=(0, 480)),
+        ),
+    ),
+    Method(
+        "Drill.Start",
+        "Resets the plant and starts a drill",
+        Role.INSTRUCTOR,
+        (
+            _text("scenario", "The name of a shipped one, or a scenario as JSON"),
+            Tag("seed", "Seeds its random times and noise", kind=Kind.UINT32),
+        ),
+    ),
+    Method("Drill.End", "Ends the drill now, and scores it", Role.INSTRUCTOR),
     Method(
         "OpcUa.DropSessions",
         "Ends every session and connection, the caller's too, as a restart of the server would",

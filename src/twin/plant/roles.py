@@ -15,6 +15,7 @@ EVERY_ROLE = frozenset(Role)
 
 
 def rights_of(roles: Iterable[Role]) -> frozenset[Role]:
-    """The roles, with those that they include: an instructor may also operate."""
+    """The roles, with those that they include: all may view, and an instructor may operate."""
     given = frozenset(roles)
+    given |= {Role.VIEWER} if given else set()
     return given | {Role.OPERATOR} if Role.INSTRUCTOR in given else given

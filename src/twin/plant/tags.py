@@ -1,93 +1,32 @@
 """The tag table. The address space, the metrics, the command line and the docs derive from it."""
 
-import math
-from dataclasses import KW_ONLY, dataclass
-from enum import StrEnum
-
 from plc.image import MAX_SPEED
+from plc.safety import FIRST_OUTS
 from plc.temperature import TRIM_HIGH_K, TRIM_LOW_K
 from twin.model.parameters import Operation, limits
-from twin.plant.config import LARGEST_DISTURBANCE_K, LOCATIONS, MODES, Controller
-from twin.plant.refusal import Reason, RefusedError
+from twin.plant.alarm_table import ALARM_STATES, ALARMS
+from twin.plant.config import LOCATIONS, MODES, Controller
+from twin.plant.faults import FAULTS
 from twin.plant.roles import Role
-
-Value = float | int | bool | str | tuple[float, ...] | tuple[str, ...]
+from twin.plant.tag import Kind, Tag
 
 SPEED_SPAN = (0.01, MAX_SPEED)
-LARGEST_UINT32 = 2**32 - 1
 THERMOMETERS = ("Reactor.TempBottom", "Reactor.TempMiddle", "Reactor.TempTop")
 CAN_BE_BAD = (*THERMOMETERS, "TIC.Measurement")  # and are NaN when they are
-SENSOR_FAILURES = tuple(f"Fault.{location.title()}SensorFailed" for location in LOCATIONS)
+TRUE_TEMPERATURES = tuple(f"Reactor.True{location.title()}" for location in LOCATIONS)
+DRILL_STATES = ("none", "running", "finished")
 CONTROLLER_STATES = ("none", "attached", "lost")
 SIM_STATES = ("running", "paused", "waiting")
-
-
-class Kind(StrEnum):
-    """Data types, by their OPC UA names."""
-
-    DOUBLE = "Double"
-    INT32 = "Int32"
-    UINT32 = "UInt32"
-    BOOLEAN = "Boolean"
-    STRING = "String"
-
-
-@dataclass(frozen=True)
-class Tag:
-    """A named value, or a method's argument.
-
-    For a tag that nobody writes, `span` is the range of a display; values are never clipped to it.
-    """
-
-    name: str
-    description: str
-    _: KW_ONLY
-    kind: Kind = Kind.DOUBLE
-    unit: str = ""
-    span: tuple[float, float] | None = None
-    choices: tuple[str, ...] = ()  # the names of 0, 1, 2...
-    length: int | None = None  # of an array; 0 if it is not fixed
-    writer: Role | None = None
-
-    @property
-    def limits(self) -> tuple[float, float] | None:
-        if self.choices:
-            return 0, len(self.choices) - 1
-        return (0, LARGEST_UINT32) if self.kind is Kind.UINT32 else self.span
-
-    @property
-    def range_text(self) -> str:
-        if self.choices:
-            return ", ".join(f"{number} {name}" for number, name in enumerate(self.choices))
-        if self.kind is Kind.BOOLEAN:
-            return "true or false"
-        return "{:.10g} to {:.10g}".format(*self.limits) if self.limits else ""
-
-    @property
-    def type_text(self) -> str:
-        return self.kind if self.length is None else f"{self.kind}[{self.length or ''}]"
-
-    @property
-    def full_description(self) -> str:
-        return f"{self.description} ({self.range_text})" if self.choices else self.description
-
-    def checked(self, value: object) -> float:
-        """`value` in this tag's type. Whole numbers pass as Doubles; nothing else is converted."""
-        types = {Kind.DOUBLE: (float, int), Kind.BOOLEAN: (bool,)}.get(self.kind, (int,))
-        if not isinstance(value, int | float) or type(value) not in types:
-            raise RefusedError(Reason.WRONG_TYPE, f"{self.name} takes a single {self.kind}")
-        if self.limits and not self.limits[0] <= value <= self.limits[1]:
-            finite = isinstance(value, int) or math.isfinite(value)
-            raise RefusedError(
-                Reason.OUT_OF_RANGE if finite else Reason.NOT_FINITE,
-                f"{self.name} cannot be {value}; it takes {self.range_text} {self.unit}".rstrip(),
-            )
-        return float(value) if self.kind is Kind.DOUBLE else value
 
 
 _BED_C = (0.0, 800.0)
 _TRIM_K = (TRIM_LOW_K, TRIM_HIGH_K)
 _TIME_S = (0.0, 1e12)
+
+
+def _switch(name: str, description: str, writer: Role) -> Tag:
+    return Tag(name, description, kind=Kind.BOOLEAN, writer=writer)
+
 
 # New tags go at the end: Modbus addresses follow this order, and never move.
 _TABLE = (
@@ -101,6 +40,7 @@ _TABLE = (
         unit="°C",
         span=_BED_C,
         length=21,
+        hidden=True,
     ),
     Tag(
         "Feed.Temperature",
@@ -186,13 +126,7 @@ _TABLE = (
         choices=CONTROLLER_STATES,
     ),
     Tag("TIC.Owner", "The client that owns the output, or empty", kind=Kind.STRING),
-    Tag(
-        "Disturbance.FeedTemperature",
-        "Added to the feed temperature",
-        unit="K",
-        span=(-LARGEST_DISTURBANCE_K, LARGEST_DISTURBANCE_K),
-        writer=Role.INSTRUCTOR,
-    ),
+    FAULTS["Disturbance.FeedTemperature"],
     Tag("Sim.Time", "Simulated time", unit="s", span=_TIME_S),
     Tag(
         "Sim.Speed",
@@ -227,7 +161,7 @@ _TABLE = (
     ),
     Tag(
         "Sim.ExchangeTags",
-        "Lockstep: the tags whose values Sim.Exchange returns, in order",
+        "A controller's inputs: the tags whose values Sim.Exchange returns, in order",
         kind=Kind.STRING,
         length=0,
     ),
@@ -259,21 +193,79 @@ _TABLE = (
         Tag(f"{name}Bad", f"The quality of {name}, for links that carry none", kind=Kind.BOOLEAN)
         for name in CAN_BE_BAD
     ),
+    *(tag for tag in FAULTS.values() if tag.name != "Disturbance.FeedTemperature"),
     *(
-        Tag(
-            name,
-            f"The {location} thermometer has failed",
-            kind=Kind.BOOLEAN,
-            writer=Role.INSTRUCTOR,
-        )
-        for name, location in zip(SENSOR_FAILURES, LOCATIONS, strict=True)
+        Tag(name, f"True temperature at the {location}", unit="°C", span=_BED_C, hidden=True)
+        for name, location in zip(TRUE_TEMPERATURES, LOCATIONS, strict=True)
     ),
     Tag(
-        "Fault.ControllerLinkLost",
-        "Cuts the controller's connection, and refuses its writes for as long as it is set",
-        kind=Kind.BOOLEAN,
-        writer=Role.INSTRUCTOR,
+        "Reactor.TempHighest",
+        "The highest true temperature in the bed",
+        unit="°C",
+        span=_BED_C,
+        hidden=True,
     ),
+    Tag(
+        "Feed.RateMeasured",
+        "Fresh feed flow as it is, where Feed.Rate asks",
+        unit="%",
+        span=(0, 200),
+    ),
+    Tag("Hydrogen.PressureMeasured", "Hydrogen pressure as it is", unit="%", span=(0, 200)),
+    Tag("Recycle.RatioMeasured", "Recycle flow as it is", span=(0, 10)),
+    _switch("Safety.EmergencyStop", "Asks the controller to trip the plant", Role.OPERATOR),
+    _switch("Safety.Reset", "Write true to ask the controller to reset its trip", Role.OPERATOR),
+    Tag("Safety.ResetRequests", "Counts those requests", kind=Kind.UINT32),
+    Tag(
+        "Safety.TripTemperature",
+        "Two thermometers at or over this must trip",
+        unit="°C",
+        span=_BED_C,
+    ),
+    Tag(
+        "Safety.ResetTemperature",
+        "A reset needs every thermometer under this",
+        unit="°C",
+        span=_BED_C,
+    ),
+    _switch("Safety.Bypass", "Asks the controller not to trip on temperature", Role.INSTRUCTOR),
+    Tag(
+        "Safety.FirstOut",
+        "What caused the trip that is latched",
+        kind=Kind.INT32,
+        choices=FIRST_OUTS,
+        writer=Role.CONTROLLER,
+    ),
+    _switch("Safety.FullCooling", "Drives the trim to its lowest", Role.CONTROLLER),
+    _switch("Safety.Depressure", "Lets the hydrogen down to 5% of design", Role.CONTROLLER),
+    Tag(
+        "TIC.Memory",
+        "The controller's state, in any form, for snapshots",
+        kind=Kind.STRING,
+        writer=Role.CONTROLLER,
+    ),
+    Tag(
+        "TIC.RestoredMemory", "TIC.Memory as it was in the last snapshot restored", kind=Kind.STRING
+    ),
+    Tag(
+        "Sim.Restores",
+        "Counts restores, backtracks, resets and starts of a drill",
+        kind=Kind.UINT32,
+    ),
+    Tag("Sim.Run", "The name of the recording; empty while none can be written", kind=Kind.STRING),
+    Tag("Alarm.Active", "How many alarms are active and not shelved", kind=Kind.INT32),
+    Tag("Alarm.Unacknowledged", "How many alarms wait for the operator", kind=Kind.INT32),
+    _switch("Alarm.AcknowledgeAll", "Write true to acknowledge every alarm", Role.OPERATOR),
+    *(
+        Tag(name, alarm.message, kind=Kind.INT32, choices=ALARM_STATES)
+        for name, alarm in ALARMS.items()
+    ),
+    Tag("Drill.State", "Whether a drill is on", kind=Kind.INT32, choices=DRILL_STATES),
+    Tag("Drill.Title", "The drill's title", kind=Kind.STRING),
+    Tag("Drill.Briefing", "What the trainee is told", kind=Kind.STRING),
+    Tag("Drill.TimeLeft", "Simulated time until the drill ends", unit="s", span=_TIME_S),
+    Tag("Drill.Score", "The score if the drill ended now", span=(0, 100), hidden=True),
+    Tag("Drill.Result", "The last drill's score with its reasons, as JSON", kind=Kind.STRING),
 )
 
 TAGS = {tag.name: tag for tag in _TABLE}
@@ -282,3 +274,12 @@ NUMERIC_TAGS = tuple(
     tag.name for tag in _TABLE if tag.length is None and tag.kind is not Kind.STRING
 )
 """The tags that are one number or truth value."""
+
+HIDDEN_TAGS = frozenset(name for name, tag in TAGS.items() if tag.hidden)
+
+EXCHANGE_TAGS = tuple(
+    name
+    for name in NUMERIC_TAGS
+    if name not in HIDDEN_TAGS and name not in ALARMS and not name.startswith(("OpcUa.", "Drill."))
+)
+"""What a controller's program is given each scan."""

@@ -20,3 +20,8 @@ class Actor:
     @property
     def name(self) -> str:
         return f"{self.client} as {self.user}" if self.user else self.client
+
+    @property
+    def who(self) -> str:
+        """For a drill's timeline."""
+        return self.user or self.client.partition(" at ")[0]

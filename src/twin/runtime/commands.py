@@ -6,12 +6,14 @@ from collections import Counter
 from collections.abc import Awaitable, Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
 from datetime import UTC, datetime
+from typing import Any
 
 from twin.plant.methods import METHODS
 from twin.plant.plant import NS_PER_S
 from twin.plant.refusal import Reason, RefusedError
 from twin.plant.roles import Role
-from twin.plant.tags import LARGEST_UINT32, NUMERIC_TAGS, TAGS, Value
+from twin.plant.tag import LARGEST_UINT32, Value
+from twin.plant.tags import EXCHANGE_TAGS, TAGS
 from twin.runtime.actor import Actor
 from twin.runtime.engine import Engine, now
 from twin.runtime.journal import ACCEPTED, Entry
@@ -20,7 +22,7 @@ log = logging.getLogger(__name__)
 
 # Short, because a connection's other requests wait behind the call.
 _EXCHANGE_WAIT_S = 0.25
-_HANDSHAKE = ("TIC.Heartbeat", "Sim.StepAck")
+_HANDSHAKE = ("TIC.Heartbeat", "Sim.StepAck", "TIC.Memory")
 _BAD_VALUE = (Reason.WRONG_TYPE, Reason.NOT_FINITE, Reason.OUT_OF_RANGE)
 
 
@@ -30,11 +32,12 @@ class Commands:
     def __init__(self, engine: Engine, record: Callable[[Entry], None]) -> None:
         self._engine = engine
         self._record = record
-        self._turn = asyncio.Lock()  # commands wait while Sim.Advance holds the inputs
+        self.turn = asyncio.Lock()  # held for any change; commands wait while Sim.Advance has it
         self.refusals = Counter(dict.fromkeys(Reason, 0))
         self.handlers: dict[str, Callable[..., Awaitable[Sequence[Value]]]] = {
             "Sim.Advance": self._advance,
-            "Sim.Exchange": self._answer,
+            "Sim.Exchange": self._exchange,
+            "Sim.ExchangeWithMemory": self._exchange,
         }
         """What each method does, given the actor and the checked arguments. Links add theirs."""
 
@@ -44,7 +47,7 @@ class Commands:
     async def write_all(self, actor: Actor, values: Mapping[str, object]) -> None:
         """Write in order: all of them, or if one is refused none."""
         engine = self._engine
-        async with self._turn:
+        async with self.turn:
             checked = {}
             for name, value in values.items():
                 with self._noting_refusal(actor, name, value):
@@ -53,15 +56,15 @@ class Commands:
             for name, value in checked.items():
                 tag = TAGS[name]
                 scan = actor.scans or self.owns_output(actor) or name in _HANDSHAKE
-                routine = scan and (tag.writer is Role.CONTROLLER or value == before[name])
+                output = tag.writer is Role.CONTROLLER and not name.startswith("Safety.")
+                routine = scan and (output or value == before[name])
                 self._record(self._entry(actor, name, value, "scan" if routine else "action"))
                 self._apply(actor, name, value)
                 if not routine and value != before[name]:
-                    text = f"{value} {tag.unit}".rstrip()
-                    log.info("%s set %s to %s", actor.name, name, text)
+                    log.info("%s set %s to %s", actor.name, name, tag.shown(value))
             engine.changed()
 
-    def _check(self, actor: Actor, name: str, value: object) -> float:
+    def _check(self, actor: Actor, name: str, value: object) -> Any:
         engine = self._engine
         if (tag := TAGS.get(name)) is None:
             raise RefusedError(Reason.UNKNOWN_TAG, "there is no such tag")
@@ -71,43 +74,42 @@ class Commands:
         checked = tag.checked(value)
         if tag.writer is Role.CONTROLLER:
             self._check_control(actor, name)
-        if name == "Sim.PauseAt" and 0 < round(checked * NS_PER_S) <= engine.plant.time_ns:
+        if name == "Sim.PauseAt" and 0 < round(checked * NS_PER_S) <= engine.time_ns:
             raise RefusedError(Reason.OUT_OF_RANGE, f"{checked:g} s is not in the future")
+        engine.simulation.check(name, checked)
         return checked
 
     def _check_control(self, actor: Actor, name: str) -> None:
-        if self._engine.held["Fault.ControllerLinkLost"]:
+        if self._engine.link_lost:
             raise RefusedError(Reason.NO_LINK, "the instructor has cut the controller's link")
         self._engine.ownership.check(actor, name)
 
     async def call(self, actor: Actor, name: str, arguments: Sequence[object]) -> Sequence[Value]:
         """Call one of `METHODS`, and return its outputs."""
         method = METHODS[name]
-        async with self._turn:
-            kind = "scan" if method.caller is Role.CONTROLLER else "action"
-            entry = self._entry(actor, name, tuple(arguments), kind)
-            with self._noting_refusal(actor, name, entry.value):
-                _require(actor, name, method.caller)
-                if len(arguments) != len(method.inputs):
-                    few = len(arguments) < len(method.inputs)
-                    raise RefusedError(
-                        Reason.TOO_FEW_ARGUMENTS if few else Reason.TOO_MANY_ARGUMENTS,
-                        f"it takes {len(method.inputs)} arguments",
-                    )
-                checked = [
-                    tag.checked(each) for tag, each in zip(method.inputs, arguments, strict=True)
-                ]
-                outputs = await self.handlers[name](actor, *checked)
-            self._record(entry)
-        # The wait for the next step comes after the turn, so that it holds up no other command.
-        return await self._next_step() if name == "Sim.Exchange" else outputs
+        kind = "scan" if method.caller is Role.CONTROLLER else "action"
+        entry = self._entry(actor, name, tuple(arguments), kind)
+        with self._noting_refusal(actor, name, entry.value):
+            _require(actor, name, method.caller)
+            if len(arguments) != len(method.inputs):
+                few = len(arguments) < len(method.inputs)
+                raise RefusedError(
+                    Reason.TOO_FEW_ARGUMENTS if few else Reason.TOO_MANY_ARGUMENTS,
+                    f"it takes {len(method.inputs)} arguments",
+                )
+            checked = [
+                tag.checked(each) for tag, each in zip(method.inputs, arguments, strict=True)
+            ]
+            outputs = await self.handlers[name](actor, *checked)
+        self._record(entry)
+        return outputs
 
     def refuse(self, actor: Actor, target: str, value: object, refusal: RefusedError) -> None:
         """Count, log and journal a refusal. Links call it for those that only they can make."""
         self.refusals[refusal.reason] += 1
         alike = {"thin": (target, actor.name, refusal.reason)}
         log.warning("refused %s from %s: %s", target, actor.name, refusal, extra=alike)
-        if target in ("Feed.Trim", "Sim.Exchange") and refusal.reason in _BAD_VALUE:
+        if target.startswith(("Feed.Trim", "Sim.Exchange")) and refusal.reason in _BAD_VALUE:
             self.complain(str(refusal))
         self._record(self._entry(actor, target, value, "refusal", refusal.reason.value))
 
@@ -135,31 +137,35 @@ class Commands:
     def _entry(
         self, actor: Actor, target: str, value: object, kind: str, result: str = ACCEPTED
     ) -> Entry:
-        time_s = self._engine.plant.time_ns / NS_PER_S
+        time_s = self._engine.time_ns / NS_PER_S
         return Entry(
             datetime.now(UTC), time_s, kind, actor.user, actor.client, target, value, result
         )
 
     async def _advance(self, _: Actor, seconds: float) -> Sequence[Value]:
-        if not self._engine.paused:
-            raise RefusedError(Reason.WRONG_STATE, "the plant must be paused first")
-        await self._engine.advance(round(seconds * NS_PER_S))
-        return [self._engine.frames.latest.values["Sim.Time"]]
+        async with self.turn:
+            if not self._engine.paused:
+                raise RefusedError(Reason.WRONG_STATE, "the plant must be paused first")
+            await self._engine.advance(round(seconds * NS_PER_S))
+            return [self._engine.frames.latest.values["Sim.Time"]]
 
-    async def _answer(self, actor: Actor, step: int, trim_k: float) -> Sequence[Value]:
+    async def _exchange(
+        self, actor: Actor, step: int, trim_k: float, memory: str = ""
+    ) -> Sequence[Value]:
         """A heartbeat. The trim is used only if `step` is the open one."""
         engine = self._engine
-        if not engine.lockstep:
-            raise RefusedError(Reason.WRONG_STATE, "the plant is not in lockstep")
-        self._check_control(actor, "Feed.Trim")
-        self._apply(
-            actor, "TIC.Heartbeat", (int(engine.held["TIC.Heartbeat"]) + 1) & LARGEST_UINT32
-        )
-        if engine.handshake.answer(step):
-            engine.plant.set("Feed.Trim", trim_k)
-            engine.held["Sim.StepAck"] = step
-        engine.changed()
-        return []
+        async with self.turn:
+            if not engine.lockstep:
+                raise RefusedError(Reason.WRONG_STATE, "the plant is not in lockstep")
+            self._check_control(actor, "Feed.Trim")
+            self._apply(
+                actor, "TIC.Heartbeat", (int(engine.held["TIC.Heartbeat"]) + 1) & LARGEST_UINT32
+            )
+            if engine.handshake.answer(step):
+                self._apply(actor, "Feed.Trim", trim_k)
+                engine.held["Sim.StepAck"], engine.simulation.memory = step, memory
+            engine.changed()
+        return await self._next_step()  # after the turn, so that it holds up no other command
 
     async def _next_step(self) -> Sequence[Value]:
         engine = self._engine
@@ -170,11 +176,11 @@ class Commands:
                 frame = engine.offered_frame
                 return [
                     frame.values["Sim.Step"],
-                    tuple(float(frame.number(n)) for n in NUMERIC_TAGS),
+                    tuple(float(frame.number(n)) for n in EXCHANGE_TAGS),
                 ]
         return [0, ()]
 
-    def _apply(self, actor: Actor, name: str, value: float) -> None:
+    def _apply(self, actor: Actor, name: str, value: Any) -> None:
         engine = self._engine
         if name == "Sim.Speed":
             engine.clock.set_speed(value, now())
@@ -186,15 +192,14 @@ class Commands:
             new_heartbeat = name == "TIC.Heartbeat" and value != engine.held[name]
             if new_heartbeat or (name == "Sim.StepAck" and engine.handshake.answer(int(value))):
                 self._beat(actor)
-            if name == "Fault.ControllerLinkLost" and value and not engine.held[name]:
-                controller = engine.ownership.owner or engine.ownership.last_writer
-                if controller and controller is not actor:
-                    controller.hang_up()
             engine.held[name] = value
+        elif name == "TIC.Memory":
+            engine.simulation.memory = value
         else:
             if name == "Feed.Trim":
                 engine.ownership.wrote_trim(actor)
-            engine.plant.set(name, value)
+            if value != engine.simulation.values[name] or name in engine.simulation.plant.waveforms:
+                engine.simulation.apply("set", name, value, who=actor.who)
 
     def _beat(self, actor: Actor) -> None:
         engine = self._engine

@@ -3,30 +3,34 @@
 import asyncio
 import logging
 import time
+from collections import deque
 from collections.abc import Callable
 from typing import cast
 
-from twin.plant.config import Watchdog
-from twin.plant.plant import NS_PER_S, Plant
-from twin.plant.tags import CONTROLLER_STATES, LARGEST_UINT32, NUMERIC_TAGS, SIM_STATES, Value
+from twin.plant.plant import NS_PER_S
+from twin.plant.tag import LARGEST_UINT32, Value
+from twin.plant.tags import CONTROLLER_STATES, EXCHANGE_TAGS, SIM_STATES
 from twin.runtime.clock import Clock, ClockOptions, SuspensionDetector
 from twin.runtime.frame import Frames
 from twin.runtime.lockstep import Handshake
 from twin.runtime.ownership import Ownership
+from twin.scenarios.simulation import Simulation, Snapshot
 
 log = logging.getLogger(__name__)
 
 now = time.perf_counter  # time.monotonic moves in steps of 16 ms on Windows before Python 3.13
 
 _SUPERVISION_PERIOD_S = 0.1
-_ADVANCE_CHUNK_NS = 600 * NS_PER_S
+_ADVANCE_CHUNK_NS = _BACKTRACK_EVERY_NS = 300 * NS_PER_S
+_BACKTRACK_POINTS = 288  # a simulated day
 
 
 class Engine:
-    """Owns the plant. Links read `frames`, and change things only through `Commands`."""
+    """Owns the simulation. Links read `frames`, and change things only through `Commands`."""
 
-    def __init__(self, plant: Plant, options: ClockOptions, watchdog: Watchdog) -> None:
-        self.plant = plant
+    def __init__(self, simulation: Simulation, options: ClockOptions) -> None:
+        self.simulation = simulation
+        watchdog = simulation.plant.config.watchdog
         self.lockstep = options.lockstep
         self.clock = Clock(options, now())
         self.handshake = Handshake()
@@ -39,10 +43,13 @@ class Engine:
             "Sim.StepAck": 0,
             "OpcUa.ResponseDelay": 0.0,
             "OpcUa.PublishingStalled": False,
-            "Fault.ControllerLinkLost": False,
         }
         self.on_lateness: list[Callable[[float], None]] = []
         self._suspensions = SuspensionDetector(now(), time.time())
+        self.run_name: Callable[[], str] = lambda: ""
+        self.backtrack_points: deque[Snapshot] = deque([simulation.snapshot()], _BACKTRACK_POINTS)
+        self._restores, self._restored_memory = 0, ""
+        self._link_was_lost = False
         self._waiting = False
         self._wake = asyncio.Event()
         self.frames = Frames(self._values())
@@ -52,6 +59,14 @@ class Engine:
         It is fixed at the offer. Otherwise a setpoint written during a step would reach the
         controller in that step or the next, depending on which message came first.
         """
+
+    @property
+    def time_ns(self) -> int:
+        return self.simulation.plant.time_ns
+
+    @property
+    def link_lost(self) -> bool:
+        return bool(self.simulation.values["Fault.ControllerLinkLost"])
 
     async def run(self) -> None:
         """Step the plant until cancelled."""
@@ -66,6 +81,16 @@ class Engine:
         self._publish()
         self._wake.set()
 
+    def jumped(self, *, paused: bool) -> None:
+        """The simulation is in another state: tell the controller, and go on from there."""
+        self._restores, self._restored_memory = self._restores + 1, self.simulation.memory
+        if not self.backtrack_points:
+            self.backtrack_points.append(self.simulation.snapshot())
+        self.handshake.close()
+        self.pause_at_ns = 0
+        self.set_paused(paused)
+        self.changed()
+
     def set_paused(self, paused: bool) -> None:
         if self.paused and not paused:
             self.clock.restart(now())
@@ -74,10 +99,10 @@ class Engine:
     async def advance(self, duration_ns: int) -> None:
         """Move the paused plant on. A long move lets clients read meanwhile."""
         self.handshake.close()
-        end_ns, rested = self.plant.time_ns + duration_ns, now()
+        end_ns, rested = self.time_ns + duration_ns, now()
         try:
-            while self.plant.time_ns < end_ns:
-                self.plant.step(min(end_ns - self.plant.time_ns, _ADVANCE_CHUNK_NS))
+            while self.time_ns < end_ns:
+                self._move(min(end_ns - self.time_ns, _ADVANCE_CHUNK_NS))
                 if now() - rested > 0.005:
                     await asyncio.sleep(0)
                     rested = now()
@@ -89,7 +114,9 @@ class Engine:
     async def _step_when_due(self) -> None:
         handshake = self.handshake
         while True:
-            if self.lockstep and not self.paused and not handshake.on_offer:
+            if self.link_lost:  # no answer can come, and the outage must be able to end
+                handshake.close()
+            elif self.lockstep and not self.paused and not handshake.on_offer:
                 handshake.offer(now())
                 self._publish()
                 self.offered_frame = self.frames.latest
@@ -99,7 +126,7 @@ class Engine:
                 await self._sleep(wait_s)
             else:
                 self._step()
-                if not self.lockstep:
+                if not self.lockstep or self.link_lost:
                     await asyncio.sleep(0)  # clients get their turn even when steps are behind
 
     async def _sleep(self, seconds: float | None) -> None:
@@ -118,8 +145,8 @@ class Engine:
         lateness_s = self.clock.tick(now())
         duration_ns = round(self.clock.step_s * NS_PER_S)
         if self.pause_at_ns and not self.lockstep:
-            duration_ns = min(duration_ns, self.pause_at_ns - self.plant.time_ns)
-        self.plant.step(duration_ns)
+            duration_ns = min(duration_ns, self.pause_at_ns - self.time_ns)
+        self._move(duration_ns)
         self.handshake.close()
         self._waiting = False
         self._pause_if_due()
@@ -128,10 +155,22 @@ class Engine:
             for observe in self.on_lateness:
                 observe(lateness_s)
 
+    def _move(self, duration_ns: int) -> None:
+        simulation, in_drill = self.simulation, self.simulation.in_drill
+        simulation.apply("step", duration_ns)
+        if self.time_ns - self.backtrack_points[-1]["plant"]["time_ns"] >= _BACKTRACK_EVERY_NS:
+            self.backtrack_points.append(simulation.snapshot())
+        if in_drill and not simulation.in_drill:
+            self.paused = True
+            log.info(
+                "the drill is over, with a score of %.0f; the plant is paused",
+                simulation.values["Drill.Score"],
+            )
+
     def _pause_if_due(self) -> None:
-        if 0 < self.pause_at_ns <= self.plant.time_ns:
+        if 0 < self.pause_at_ns <= self.time_ns:
             self.paused, self.pause_at_ns = True, 0
-            log.info("paused at %g s, as Sim.PauseAt asked", self.plant.time_ns / NS_PER_S)
+            log.info("paused at %g s, as Sim.PauseAt asked", self.time_ns / NS_PER_S)
 
     async def _supervise(self) -> None:
         """Watch for what no command announces: sleep, a lost controller, a missing answer."""
@@ -157,13 +196,21 @@ class Engine:
                 self._publish()
 
     def _go_safe(self, trim_k: float) -> None:
-        self.plant.set("Feed.Trim", trim_k)
+        self.simulation.apply("set", "Feed.Trim", trim_k, who="watchdog")
 
     def _publish(self) -> None:
+        controller = self.ownership.owner or self.ownership.last_writer
+        if controller and self.link_lost and not self._link_was_lost:
+            controller.hang_up()
+        self._link_was_lost = self.link_lost
+        # Wall time decides this one, so it goes in as an input, for the alarms and the recording.
+        state = CONTROLLER_STATES.index(self.ownership.state)
+        if state != self.simulation.values["TIC.ControllerState"]:
+            self.simulation.apply("set", "TIC.ControllerState", state)
         self.frames.publish(self._values())
 
     def _values(self) -> dict[str, Value]:
-        values = self.plant.values() | self._status()
+        values: dict[str, Value] = self.simulation.values | self._status()
         integral_time_s = 60 * cast(float, values["TIC.IntegralTime"])
         values["TIC.WallIntegralTime"] = integral_time_s / self.clock.speed
         return values
@@ -188,5 +235,9 @@ class Engine:
             "Sim.Suspensions": self._suspensions.count,
             "Sim.Lockstep": self.lockstep,
             "Sim.Step": self.handshake.number,
-            "Sim.ExchangeTags": NUMERIC_TAGS,
+            "Sim.ExchangeTags": EXCHANGE_TAGS,
+            "Sim.Restores": self._restores,
+            "Sim.Run": self.run_name(),
+            "TIC.Memory": self.simulation.memory,
+            "TIC.RestoredMemory": self._restored_memory,
         }

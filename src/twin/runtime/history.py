@@ -6,7 +6,8 @@ from datetime import UTC, datetime, timedelta
 
 import numpy as np
 
-from twin.plant.tags import NUMERIC_TAGS, TAGS, Kind
+from twin.plant.tag import Kind
+from twin.plant.tags import NUMERIC_TAGS, TAGS
 from twin.runtime.frame import Frames
 
 HISTORIC_TAGS = tuple(name for name in NUMERIC_TAGS if TAGS[name].kind is Kind.DOUBLE)

@@ -1,6 +1,6 @@
 """The lockstep handshake: the plant offers a numbered step, and the controller answers it."""
 
-from twin.plant.tags import LARGEST_UINT32
+from twin.plant.tag import LARGEST_UINT32
 
 _PATIENCE_S = 1.0
 

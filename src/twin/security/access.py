@@ -82,7 +82,8 @@ class Access:
         if self.anonymous == EVERY_ROLE:
             who = "anyone may do everything"
         elif self.anonymous:
-            who = f"anonymous clients are {' and '.join(r for r in Role if r in self.anonymous)}"
+            roles = self.anonymous - {Role.VIEWER} or self.anonymous
+            who = f"anonymous clients are {' and '.join(r for r in Role if r in roles)}"
         else:
             who = "login required"
         channel = {Security.NONE: "optional", Security.SIGN: "Sign or SignAndEncrypt"}

@@ -69,8 +69,9 @@ async def test_state_quality_events_and_a_broker_that_is_absent_slow_or_restarte
 
     async with connect(twin.url, "test") as plant:
         await write(plant, {"Fault.TopSensorFailed": True})
-        listener.says('"Reactor.TempTop": null, "Reactor.TempTopBad": true')
-        (event,) = wait_for(lambda: messages(listener, "twin/events"))
+        listener.says('"Reactor.TempTop": null, .*"Reactor.TempTopBad": true')
+        listener.says("events.*Alarm.SensorBad.*unacknowledged")
+        event = messages(listener, "twin/events")[0]
         assert (event["tag"], event["value"]) == ("Reactor.TempTopBad", True)
 
         broker.publish("twin/set/TIC.Gain", "1")

@@ -9,7 +9,8 @@ from asyncua import Client, ua
 
 from plc.common.client import connect, node_id
 from tests.harness import Twin, eventually, fetch, read, until, write
-from twin.plant.tags import TAGS, Kind
+from twin.plant.tag import Kind
+from twin.plant.tags import TAGS
 
 PLANT_STATE = [name for name in TAGS if not name.startswith("TIC.Complaint")]
 Type, Codes = ua.VariantType, ua.StatusCodes

@@ -22,7 +22,8 @@ from tests.harness import Twin, eventually, run, wait_for
 from tests.secure import PASSWORD, Site
 from twin.plant.methods import METHODS
 from twin.plant.roles import Role
-from twin.plant.tags import TAGS, Kind
+from twin.plant.tag import Kind
+from twin.plant.tags import TAGS
 from twin.runtime.journal import read_journal
 from twin.security.trust import TrustStore
 
@@ -38,11 +39,43 @@ INSTRUCTOR = {
     "Sim.Advance",
 }
 INSTRUCTOR |= {"OpcUa.ResponseDelay", "OpcUa.PublishingStalled", "OpcUa.DropSessions"}
-INSTRUCTOR |= {name for name in TAGS if name.startswith("Fault.")}
+INSTRUCTOR |= {n for n in [*TAGS, *METHODS] if n.startswith(("Fault.", "Disturbance."))}
+INSTRUCTOR |= {"Safety.Bypass", "Sim.Snapshot", "Sim.Restore", "Sim.Backtrack", "Sim.Reset"}
+INSTRUCTOR |= {"Drill.Start", "Drill.End"}
+OPERATOR |= {
+    "Safety.EmergencyStop",
+    "Safety.Reset",
+    "Alarm.AcknowledgeAll",
+    "Alarm.Acknowledge",
+    "Alarm.Shelve",
+}
+CONTROLLER = {
+    "Feed.Trim",
+    "TIC.Heartbeat",
+    "TIC.Memory",
+    "Sim.StepAck",
+    "Sim.Exchange",
+    "Sim.ExchangeWithMemory",
+}
+CONTROLLER |= {"Safety.FirstOut", "Safety.FullCooling", "Safety.Depressure"}
+ARGUMENTS = {
+    "Sim.Advance": [1.0],
+    "Sim.Exchange": [0, 0.0],
+    "Sim.ExchangeWithMemory": [0, 0.0, ""],
+    "Sim.Snapshot": ["one"],
+    "Sim.Restore": ["one"],
+    "Sim.Backtrack": [1.0],
+    "Fault.Inject": ["TrimLag", "step", 0.0, 0.0],
+    "Fault.Play": ["TrimLag", "[[0, 0]]"],
+    "Fault.Clear": ["all"],
+    "Alarm.Acknowledge": ["all"],
+    "Alarm.Shelve": ["TempLow", 0.0],
+    "Drill.Start": ["hot-feed", 0],
+}
 MAY_CHANGE = {
     "viewer": set(),
     "operator": OPERATOR,
-    "controller": {"Feed.Trim", "TIC.Heartbeat", "Sim.StepAck", "Sim.Exchange"},
+    "controller": CONTROLLER,
     "instructor": OPERATOR | INSTRUCTOR,
 }
 
@@ -69,16 +102,17 @@ async def snapshot(site, twin):
 
 
 def another_value(tag, value):
+    if tag.kind is Kind.STRING:
+        return "other"
     if tag.kind is Kind.BOOLEAN:
         return not value
     if tag.kind is Kind.DOUBLE:
-        return 1e9 if tag.name == "Sim.PauseAt" else value + 0.01
+        return 1e9 if tag.name == "Sim.PauseAt" else (value or 0) + 0.01
     return 0 if value else 1
 
 
 @pytest.mark.parametrize("role", MAY_CHANGE)
 async def test_every_role_against_every_tag_and_method(site, twin, role):
-    arguments = {"Sim.Advance": [1.0], "Sim.Exchange": [0, 0.0], "OpcUa.DropSessions": []}
     changed = set()
     async with site.client(twin.url, role) as client:
         plant = TagClient(client, "")
@@ -94,7 +128,8 @@ async def test_every_role_against_every_tag_and_method(site, twin, role):
                 assert refused[name].name == "BadUserAccessDenied"
                 assert await plant.read(list(TAGS)) == before
             else:
-                assert (await plant.read([name]))[name] == value
+                momentary = name in ("Safety.Reset", "Alarm.AcknowledgeAll")
+                assert (await plant.read([name]))[name] == (False if momentary else value)
                 assert not await plant.write({name: before[name]})
                 changed.add(name)
         for name in METHODS:
@@ -103,11 +138,11 @@ async def test_every_role_against_every_tag_and_method(site, twin, role):
                 ua.AttributeIds.UserExecutable
             )
             if may.Value.Value:
-                await plant.call(name, *map(ua.Variant, arguments[name]))
+                await plant.call(name, *map(ua.Variant, ARGUMENTS.get(name, [])))
                 changed.add(name)
             else:
                 with pytest.raises(CallRefusedError, match="BadUserAccessDenied"):
-                    await plant.call(name, *map(ua.Variant, arguments[name]))
+                    await plant.call(name, *map(ua.Variant, ARGUMENTS.get(name, [])))
                 assert await plant.read(list(TAGS)) == before
     assert changed == MAY_CHANGE[role]
 

@@ -8,14 +8,14 @@ from plc.image import MAX_SPEED
 from tests.harness import eventually
 from twin.model.parameters import Reactor
 from twin.plant.config import PlantConfig, Watchdog
-from twin.plant.plant import Plant
 from twin.plant.refusal import RefusedError
 from twin.plant.roles import EVERY_ROLE
-from twin.plant.tags import NUMERIC_TAGS, TAGS
+from twin.plant.tags import EXCHANGE_TAGS, TAGS
 from twin.runtime.actor import Actor
 from twin.runtime.clock import ClockOptions
 from twin.runtime.commands import Commands
 from twin.runtime.engine import Engine
+from twin.scenarios.simulation import Simulation
 
 PLC, PERSON = Actor("plc", EVERY_ROLE), Actor("person", EVERY_ROLE)
 SAFE = PlantConfig(watchdog=Watchdog(timeout_s=0.5, on_loss="safe"))
@@ -27,7 +27,7 @@ async def advance(commands, actor, seconds):
 
 async def exchange(commands, actor, step, trim_k):
     step, values = await commands.call(actor, "Sim.Exchange", [step, trim_k])
-    return dict(zip(NUMERIC_TAGS, values, strict=True)) if step else None
+    return dict(zip(EXCHANGE_TAGS, values, strict=True)) if step else None
 
 
 @pytest.fixture
@@ -36,7 +36,7 @@ async def running():
 
     def start(config=None, **options):
         config = config or PlantConfig()
-        engine = Engine(Plant(config), ClockOptions(**options), config.watchdog)
+        engine = Engine(Simulation(config), ClockOptions(**options))
         tasks.append(asyncio.create_task(engine.run()))
         return Commands(engine, lambda entry: None), lambda name: engine.frames.latest.values[name]
 
@@ -45,7 +45,7 @@ async def running():
 
 
 def test_a_frame_has_every_tag():
-    engine = Engine(Plant(PlantConfig()), ClockOptions(), Watchdog())
+    engine = Engine(Simulation(PlantConfig()), ClockOptions())
     assert set(engine.frames.latest.values) == set(TAGS)
 
 

@@ -42,7 +42,7 @@ def test_password_lengths(password):
 
 async def test_a_users_file_of_format_1_opens():
     login = await Logins(UserFile(FORMAT_1)).log_in("here", "Trainee", "format one")
-    assert login.rights == {Role.OPERATOR}
+    assert login.rights == {Role.OPERATOR, Role.VIEWER}
 
 
 @pytest.mark.parametrize(

@@ -7,7 +7,7 @@ from typing import Any
 from pydantic import Field, create_model
 
 from twin.model.parameters import Settings
-from twin.plant.tags import SENSOR_FAILURES
+from twin.plant.faults import SENSOR_FAILURES
 
 DISTURBANCE = "Disturbance.FeedTemperature"
 LINK_LOST = "Fault.ControllerLinkLost"

@@ -14,7 +14,8 @@ from plc.common.errors import CommandError, InputError
 from twin.drills.check.plan import CUT_MIN, DISTURBANCE, LINK_LOST, MEASURES, TESTS
 from twin.drills.check.verdicts import Result, Trend, measure
 from twin.model.parameters import Settings
-from twin.plant.tags import SENSOR_FAILURES, TAGS
+from twin.plant.faults import SENSOR_FAILURES
+from twin.plant.tags import TAGS
 
 _SAMPLED = (
     "Sim.Time",
@@ -28,7 +29,13 @@ _SAMPLED = (
     "Sim.Lockstep",
     "TIC.Complaints",
 )
-_CALM = {DISTURBANCE: 0.0, LINK_LOST: False, **dict.fromkeys(SENSOR_FAILURES, False)}
+# The trip is bypassed: the saturation and the bad sensors would each set it off.
+_CALM = {
+    "Safety.Bypass": True,
+    DISTURBANCE: 0.0,
+    LINK_LOST: False,
+    **dict.fromkeys(SENSOR_FAILURES, False),
+}
 _SETTLE_WINDOW_MIN, _LONGEST_SETTLE_MIN, _USUAL_SETTLE_MIN = 30.0, 400.0, 200.0
 _STALL_S = 30.0
 
@@ -217,12 +224,12 @@ class Suite:
         cut_at, updates = perf_counter(), None
         restored_at = math.inf
         while perf_counter() - restored_at < 2 * _STALL_S:
-            await asyncio.sleep(0.02)
+            await asyncio.sleep(0.02 if updates is not None else min(6 / now["Sim.Speed"], 0.02))
             now = await self._sample()
             if now["minute"] - first["minute"] > samples[-1][0] + 0.1:
                 samples.append(_row(now, first))
-            over = now["Sim.Lockstep"] or now["minute"] - first["minute"] >= CUT_MIN
-            if updates is None and over and perf_counter() - cut_at >= 1:
+            long_enough = now["Sim.Lockstep"] or perf_counter() - cut_at >= 1
+            if updates is None and long_enough and now["minute"] - first["minute"] >= CUT_MIN:
                 updates, restored_at = now["TIC.Updates"], perf_counter()
                 await self._write({LINK_LOST: False})
             elif updates is not None and now["TIC.Updates"] != updates:

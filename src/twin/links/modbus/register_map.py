@@ -2,7 +2,8 @@
 
 from dataclasses import dataclass
 
-from twin.plant.tags import NUMERIC_TAGS, TAGS, Kind
+from twin.plant.tag import Kind
+from twin.plant.tags import NUMERIC_TAGS, TAGS
 
 PROFILE = 500  # input registers: Reactor.TempProfile
 SCALED = 1000  # input and holding registers: one 16-bit word for each tag

@@ -15,7 +15,8 @@ from twin.links.modbus.register_map import (
 )
 from twin.links.signals import ByteOrder, DataType, Signal, Span, from_registers, to_registers
 from twin.plant.refusal import Reason, RefusedError
-from twin.plant.tags import TAGS, Kind
+from twin.plant.tag import Kind
+from twin.plant.tags import TAGS
 from twin.runtime.frame import Frame
 
 T = TypeVar("T")

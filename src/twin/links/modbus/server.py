@@ -72,7 +72,7 @@ class _Client:
             self.writer.transport.abort()
 
     def read(self, function: int, address: int, count: int) -> Sequence[int]:
-        registers, frame = self._server.registers, self._server.frames.latest
+        registers, frame = self._server.registers, self._server.frames.seen_with(self.actor.rights)
         if function in (1, 2, 5):
             return registers.read_bits(frame, address, count, coils=function != 2)
         return registers.read(frame, address, count, holding=function != 4)

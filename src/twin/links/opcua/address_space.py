@@ -7,7 +7,8 @@ from asyncua import Server, ua
 from plc.common.address import NAMESPACE_INDEX, NAMESPACE_URI
 from plc.common.client import node_id
 from twin.plant.methods import METHODS, Method
-from twin.plant.tags import TAGS, Kind, Tag, Value
+from twin.plant.tag import Kind, Tag, Value
+from twin.plant.tags import TAGS
 from twin.runtime.history import HISTORIC_TAGS
 
 _Ids = ua.ObjectIds
@@ -21,6 +22,9 @@ _OBJECTS = {
     "Disturbance": "What the instructor can disturb",
     "Sim": "The simulated clock",
     "Fault": "What the instructor can break",
+    "Safety": "The trip and the emergency stop",
+    "Alarm": "The state of each alarm",
+    "Drill": "The drill that is running",
     "OpcUa": "Faults of this server, for testing a client's recovery",
 }
 
@@ -31,6 +35,8 @@ _UNITS = {
     "%": ("P1", "percent"),
     "s": ("SEC", "second"),
     "min": ("MIN", "minute"),
+    "K/h": ("F10", "kelvin per hour"),
+    "%/h": ("", "percent per hour"),
     "K/K": ("F02", "kelvin per kelvin"),
     "": ("C62", "one"),
 }
@@ -109,7 +115,7 @@ def _variable(tag: Tag) -> list[ua.AddNodesItem]:
         code, unit_name = _UNITS[tag.unit]
         unit = ua.EUInformation(
             NamespaceUri="http://www.opcfoundation.org/UA/units/un/cefact",
-            UnitId=int.from_bytes(code.encode(), "big"),
+            UnitId=int.from_bytes(code.encode(), "big") or -1,  # -1 if it has none
             DisplayName=ua.LocalizedText(tag.unit or "1"),
             Description=ua.LocalizedText(unit_name),
         )

@@ -4,10 +4,15 @@ from asyncua import ua
 
 from plc.common.client import node_id
 from twin.links.opcua.address_space import variant
+from twin.links.opcua.conditions import CONDITIONS, Conditions
 from twin.links.opcua.stack.attributes import data_value
+from twin.links.opcua.stack.events import Event
+from twin.links.opcua.stack.server import REFRESH_METHODS
 from twin.plant.methods import METHODS, Method
 from twin.plant.refusal import Reason, RefusedError
-from twin.plant.tags import TAGS, Tag
+from twin.plant.roles import Role
+from twin.plant.tag import Tag
+from twin.plant.tags import TAGS
 from twin.runtime.actor import Actor
 from twin.runtime.commands import Commands
 from twin.runtime.frame import Frames
@@ -36,6 +41,14 @@ _TAGS = {node_id(name): tag for name, tag in TAGS.items()}
 _METHODS = {(node_id(name.partition(".")[0]), node_id(name)): METHODS[name] for name in METHODS}
 
 
+_ACKNOWLEDGE = ua.NodeId(ua.ObjectIds.AcknowledgeableConditionType_Acknowledge)
+_ON_CONDITIONS = {  # with how many arguments each takes
+    _ACKNOWLEDGE: 2,
+    ua.NodeId(ua.ObjectIds.ShelvedStateMachineType_TimedShelve): 1,
+    ua.NodeId(ua.ObjectIds.ShelvedStateMachineType_Unshelve): 0,
+}
+
+
 def _status(refusal: RefusedError) -> ua.StatusCode:
     return ua.StatusCode(STATUS_CODES[refusal.reason])
 
@@ -45,10 +58,17 @@ class PlantApplication:
         self._frames = frames
         self._commands = commands
         self._read: dict[str, ua.DataValue] = {}
+        self.conditions = Conditions()
         self.live_nodes = set(_TAGS)
+        self.hidden_nodes = {node for node, tag in _TAGS.items() if tag.hidden}
         self.history = {node_id(name): series for name, series in history.series.items()}
         self.changers = {node: tag.writer for node, tag in _TAGS.items() if tag.writer}
         self.changers |= {node: method.caller for (_, node), method in _METHODS.items()}
+        self.changers |= dict.fromkeys(_ON_CONDITIONS, Role.OPERATOR)
+        self.changers |= dict.fromkeys(REFRESH_METHODS, Role.VIEWER)
+
+    def refresh_events(self) -> list[Event]:
+        return self.conditions.refresh()
 
     def response_delay_s(self) -> float:
         return self._frames.latest.number("OpcUa.ResponseDelay")
@@ -82,6 +102,10 @@ class PlantApplication:
     ) -> ua.CallMethodResult:
         method = _METHODS.get((item.ObjectId, item.MethodId))
         arguments = tuple(argument.Value for argument in item.InputArguments or ())
+        if item.ObjectId in CONDITIONS and item.MethodId in _ON_CONDITIONS:
+            return await self._call_on_condition(
+                actor, CONDITIONS[item.ObjectId], item.MethodId, arguments
+            )
         if method is None:
             reason = Reason.UNKNOWN_METHOD if exists else Reason.UNKNOWN_TAG
             unknown = RefusedError(reason, "there is no such method on that object")
@@ -93,6 +117,31 @@ class PlantApplication:
             return _refused(method, arguments, refusal)
         outputs = [variant(*pair) for pair in zip(method.outputs, results, strict=True)]
         return ua.CallMethodResult(OutputArguments=outputs)
+
+    async def _call_on_condition(
+        self, actor: Actor, alarm: str, method: ua.NodeId, arguments: tuple[object, ...]
+    ) -> ua.CallMethodResult:
+        """The standard's Acknowledge, TimedShelve and Unshelve, as our own methods."""
+        if len(arguments) != _ON_CONDITIONS[method]:
+            few = len(arguments) < _ON_CONDITIONS[method]
+            return ua.CallMethodResult(
+                ua.StatusCode(_Codes.BadArgumentsMissing if few else _Codes.BadTooManyArguments)
+            )
+        try:
+            if method == _ACKNOWLEDGE:
+                if code := self.conditions.obstacle(alarm, arguments[0]):
+                    return ua.CallMethodResult(ua.StatusCode(code))
+                await self._commands.call(actor, "Alarm.Acknowledge", [alarm])
+            else:
+                time_ms = arguments[0] if arguments else 0.0
+                minutes = time_ms / 60_000 if isinstance(time_ms, float) else time_ms
+                await self._commands.call(actor, "Alarm.Shelve", [alarm, minutes])
+        except RefusedError as refusal:
+            too_long = refusal.reason is Reason.OUT_OF_RANGE
+            return ua.CallMethodResult(
+                ua.StatusCode(_Codes.BadShelvingTimeOutOfRange) if too_long else _status(refusal)
+            )
+        return ua.CallMethodResult()
 
     def disconnect(self, actor: Actor) -> None:
         self._commands.disconnect(actor)
@@ -122,6 +171,8 @@ def _refused(
     if refusal.reason not in _BAD_ARGUMENT:
         return ua.CallMethodResult(_status(refusal))
     results = list(map(_argument_status, method.inputs, arguments))
+    if results and all(each.is_good() for each in results):  # each fits, and still names nothing
+        results[0] = _status(refusal)
     return ua.CallMethodResult(ua.StatusCode(_Codes.BadInvalidArgument), results)
 
 

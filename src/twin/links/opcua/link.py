@@ -13,7 +13,8 @@ from twin.links.opcua import address_space
 from twin.links.opcua.application import PlantApplication
 from twin.links.opcua.stack.server import Stack
 from twin.links.opcua.stack.standard_nodes import serve_live, standard_server
-from twin.plant.tags import TAGS, Tag, Value
+from twin.plant.tag import Tag, Value
+from twin.plant.tags import TAGS
 from twin.runtime.actor import Actor
 from twin.runtime.commands import Commands
 from twin.runtime.frame import Frames
@@ -41,8 +42,10 @@ async def serve_opcua(
         return []
 
     async def sample_each_frame() -> None:
-        async for _ in frames:
+        async for frame in frames:
             stack.subscriptions.sampler.on_change()
+            for event in application.conditions.changes(frame):
+                stack.subscriptions.notify(event)
 
     commands.handlers["OpcUa.DropSessions"] = drop_sessions
     await stack.start(port.listen())

@@ -8,7 +8,7 @@ from twin.links.outbound.connection import Connection, PointError, connect
 from twin.links.outbound.devices import Device
 from twin.links.outbound.io_list import Point
 from twin.plant.refusal import RefusedError
-from twin.plant.tags import Kind
+from twin.plant.tag import Kind
 
 
 @dataclass(frozen=True)

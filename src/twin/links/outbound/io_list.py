@@ -21,7 +21,8 @@ from twin.links.outbound.devices import (
 )
 from twin.links.signals import DataType, Signal, Span
 from twin.plant.roles import Role
-from twin.plant.tags import NUMERIC_TAGS, TAGS, Kind, Tag
+from twin.plant.tag import Kind, Tag
+from twin.plant.tags import NUMERIC_TAGS, TAGS
 
 FORMAT_VERSION = 1
 MOST_ROWS = 500
@@ -84,7 +85,7 @@ class Point:
 def read_io_list(path: Path, default_device: Device | None) -> dict[Device, list[Point]]:
     """Each device's points. A row with no device has that of the row above."""
     rows = read_table(
-        path, _COLUMNS, ("tag", "address"), most_rows=MOST_ROWS, mend=_rejoin_node_ids
+        path, _COLUMNS, [["tag"], ["address"]], most_rows=MOST_ROWS, mend=_rejoin_node_ids
     )
     # A row with nothing but words in it is a heading or a footnote.
     rows = [row for row in rows if row["address"] or row["tag"].lower() in _TAGS]

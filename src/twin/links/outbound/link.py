@@ -16,7 +16,7 @@ from twin.links.retry import Retrying
 from twin.links.signals import Signal, Status
 from twin.plant.refusal import RefusedError
 from twin.plant.roles import Role
-from twin.plant.tags import LARGEST_UINT32
+from twin.plant.tag import LARGEST_UINT32
 from twin.runtime.actor import Actor
 from twin.runtime.commands import Commands
 from twin.runtime.frame import Frames
@@ -72,7 +72,7 @@ class OutboundLink:
         }
         last_raws: dict[Point, float] = {}
         while not self._is_cut(frames):
-            began, frame = perf_counter(), frames.latest
+            began, frame = perf_counter(), frames.seen_with(self._actor.rights)
             await connection.write(
                 {p: self._raw(signals[p], frame.number(p.tag.name)) for p in self._to_plc}
             )

@@ -20,12 +20,19 @@ _OF_PERMISSION = {_Ids.AccessLevel, _Ids.UserAccessLevel, _Ids.Executable, _Ids.
 class Attributes:
     """`changers` gives the role that may write or call a node; nobody may change any other."""
 
-    def __init__(self, space: AddressSpace, changers: dict[ua.NodeId, Role]) -> None:
+    def __init__(
+        self, space: AddressSpace, changers: dict[ua.NodeId, Role], hidden: set[ua.NodeId]
+    ) -> None:
         self._space = space
         self._changers = changers
+        self._hidden = hidden
 
     def __contains__(self, node: ua.NodeId) -> bool:
         return node in self._space
+
+    def check_readable(self, node: ua.NodeId, rights: frozenset[Role]) -> None:
+        if Role.INSTRUCTOR not in rights and node in self._hidden:
+            raise StatusError(Codes.BadUserAccessDenied)
 
     def reader(self, item: ua.ReadValueId, rights: frozenset[Role]) -> Callable[[], ua.DataValue]:
         """Reads the whole attribute. It gives the same object for as long as nothing changes."""
@@ -35,7 +42,9 @@ class Attributes:
         attribute = node.attributes.get(item.AttributeId)
         if attribute is None:
             raise StatusError(Codes.BadAttributeIdInvalid)
-        if item.AttributeId in _OF_PERMISSION:
+        if item.AttributeId == _Ids.Value:
+            self.check_readable(item.NodeId, rights)
+        elif item.AttributeId in _OF_PERMISSION:
             permission = self._permission(item, attribute.value.Value, rights)
             return lambda: permission
 
@@ -59,6 +68,8 @@ class Attributes:
         may = role is not None and (role in rights or not for_user)
         if item.AttributeId in (_Ids.Executable, _Ids.UserExecutable):
             return ua.DataValue(may)
+        if for_user and item.NodeId in self._hidden and Role.INSTRUCTOR not in rights:
+            return ua.DataValue(ua.Variant(0, ua.VariantType.Byte))
         return ua.DataValue(
             ua.Variant(stored.Value & (0xFF if may else ~_WRITE), ua.VariantType.Byte)
         )

@@ -9,6 +9,7 @@ from twin.links.opcua.stack.attributes import Attributes, data_value, parse_rang
 from twin.links.opcua.stack.continuation import ContinuationPoints
 from twin.links.opcua.stack.limits import LIMITS
 from twin.links.opcua.stack.wire import NO_TIME, Codes, StatusError, each, operations
+from twin.plant.roles import Role
 from twin.runtime.history import Series
 
 _Stamps = ua.TimestampsToReturn
@@ -95,7 +96,9 @@ class HistoryReader:
         self._series = series
         self._attributes = attributes
 
-    def read(self, asked: ua.HistoryReadParameters, points: Points) -> list[ua.HistoryReadResult]:
+    def read(
+        self, asked: ua.HistoryReadParameters, points: Points, rights: frozenset[Role]
+    ) -> list[ua.HistoryReadResult]:
         items, timestamps = (
             operations(asked.NodesToRead, LIMITS.per_history_read),
             asked.TimestampsToReturn,
@@ -104,6 +107,7 @@ class HistoryReader:
             raise StatusError(Codes.BadTimestampsToReturnInvalid)
 
         def one(item: ua.HistoryReadValueId) -> ua.HistoryReadResult:
+            self._attributes.check_readable(item.NodeId, rights)
             selection = points.take(item.ContinuationPoint) if item.ContinuationPoint else None
             if asked.ReleaseContinuationPoints:
                 return ua.HistoryReadResult()

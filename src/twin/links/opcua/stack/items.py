@@ -65,6 +65,8 @@ def parse_filter(
 
 
 class Item:
+    is_event = False
+
     def __init__(self, slices: tuple[slice, ...], on_report: Callable[["Item"], None]) -> None:
         self._slices = slices
         self._on_report = on_report

@@ -14,6 +14,8 @@ from twin.links.opcua.stack.sampling import Repeater, revised_interval_ms
 from twin.links.opcua.stack.wire import Codes, Request, StatusError, statuses
 
 _DATA_CHANGE = ua.NodeId(ua.ObjectIds.DataChangeNotification_Encoding_DefaultBinary)
+_EVENTS = ua.NodeId(ua.ObjectIds.EventNotificationList_Encoding_DefaultBinary)
+_NO_DIAGNOSTICS = struct.pack("<i", 0)
 _MESSAGE_BYTES = 7000  # fits the smallest buffer that a client may have
 _KEPT_BYTES = 256_000
 _LONGEST_KEEP_ALIVE_MS = 30_000
@@ -83,10 +85,13 @@ class Subscription:
     def next_result(self) -> ua.PublishResult:
         """Notifications if there are any, or else a keep-alive."""
         message = ua.NotificationMessage(self.sequence_number, datetime.now(UTC))
-        if parts := self._take_notifications():
-            body = b"".join([struct.pack("<i", len(parts)), *parts, struct.pack("<i", 0)])
-            message.NotificationData = [ua.ExtensionObject(TypeId=_DATA_CHANGE, Body=body)]
-            self.notifications_sent += len(parts)
+        changes, events = self._take_notifications()
+        for parts, kind, tail in ((changes, _DATA_CHANGE, _NO_DIAGNOSTICS), (events, _EVENTS, b"")):
+            if parts:
+                body = b"".join([struct.pack("<i", len(parts)), *parts, tail])
+                message.NotificationData.append(ua.ExtensionObject(TypeId=kind, Body=body))
+        if message.NotificationData:
+            self.notifications_sent += len(changes) + len(events)
             self._keep(message)
             self.sequence_number = self.sequence_number % (2**32 - 1) + 1
         more = self._has_notifications
@@ -94,24 +99,26 @@ class Subscription:
         self._cycles_to_keep_alive = self.keep_alive_count
         return ua.PublishResult(self.id, list(self.unacknowledged), more, message)
 
-    def _take_notifications(self) -> list[bytes]:
-        parts: list[bytes] = []
-        size = 0
+    def _take_notifications(self) -> tuple[list[bytes], list[bytes]]:
+        """Data changes, and events."""
+        parts: tuple[list[bytes], list[bytes]] = [], []
+        size = count = 0
         for item in list(self._reporting) if self.enabled else ():
             del self._reporting[item]
             while item.has_report:
-                if size >= _MESSAGE_BYTES or 0 < self._most_notifications <= len(parts):
+                if size >= _MESSAGE_BYTES or 0 < self._most_notifications <= count:
                     self._reporting[item] = None  # to the back, so that no item starves the rest
                     return parts
-                parts.append(item.take())
-                size += len(parts[-1])
+                parts[item.is_event].append(taken := item.take())
+                size, count = size + len(taken), count + 1
         return parts
 
     def _keep(self, message: ua.NotificationMessage) -> None:
         kept = self.unacknowledged
         kept[message.SequenceNumber] = message
         while len(kept) > LIMITS.unacknowledged or (
-            sum(len(each.NotificationData[0].Body) for each in kept.values()) > _KEPT_BYTES
+            sum(len(data.Body) for each in kept.values() for data in each.NotificationData)
+            > _KEPT_BYTES
         ):
             del kept[next(iter(kept))]
 

@@ -13,6 +13,7 @@ from plc.common.logs import THIN
 from twin.links.opcua.stack.attributes import Attributes
 from twin.links.opcua.stack.browsing import Browser
 from twin.links.opcua.stack.channel import Channel
+from twin.links.opcua.stack.events import Event
 from twin.links.opcua.stack.gate import Gate
 from twin.links.opcua.stack.history_read import HistoryReader
 from twin.links.opcua.stack.limits import LIMITS
@@ -28,13 +29,22 @@ from twin.security.access import Access
 log = logging.getLogger(__name__)
 
 
+# By method: how many arguments it takes.
+REFRESH_METHODS = {
+    ua.NodeId(ua.ObjectIds.ConditionType_ConditionRefresh): 1,
+    ua.NodeId(ua.ObjectIds.ConditionType_ConditionRefresh2): 2,
+}
+
+
 class Application(Protocol):
     """What the stack needs of the plant."""
 
     changers: dict[ua.NodeId, Role]  # the role that may write or call each node
     live_nodes: set[ua.NodeId]
+    hidden_nodes: set[ua.NodeId]  # only an instructor may read these
     history: dict[ua.NodeId, Series]
 
+    def refresh_events(self) -> list[Event]: ...
     def response_delay_s(self) -> float: ...
     def publishing_stalled(self) -> bool: ...
     async def write(self, actor: Actor, item: ua.WriteValue, exists: bool) -> ua.StatusCode: ...
@@ -49,7 +59,9 @@ class Stack:
         bound_decoding()
         self._application, self._access = application, access
         self._gate = Gate(access)
-        self._attributes = Attributes(nodes.iserver.aspace, application.changers)
+        self._attributes = Attributes(
+            nodes.iserver.aspace, application.changers, application.hidden_nodes
+        )
         self._browser = Browser(nodes.iserver.aspace)
         self._history = HistoryReader(application.history, self._attributes)
         self.subscriptions = Subscriptions(self._attributes, application.live_nodes)
@@ -145,7 +157,7 @@ class Stack:
             "Write": (self._write, "Results"),
             "Call": (self._call, "Results"),
             "HistoryRead": (
-                lambda s, asked: self._history.read(asked, s.history_points),
+                lambda s, asked: self._history.read(asked, s.history_points, s.actor.rights),
                 "Results",
             ),
             "Browse": (lambda s, asked: browser.browse(asked, s.browse_points), "Results"),
@@ -224,6 +236,20 @@ class Stack:
 
     async def _call(self, session: Session, asked: ua.CallParameters) -> list[ua.CallMethodResult]:
         return [
-            await self._application.call(session.actor, item, item.ObjectId in self._attributes)
+            self._refresh(session, item)
+            if item.MethodId in REFRESH_METHODS
+            else await self._application.call(
+                session.actor, item, item.ObjectId in self._attributes
+            )
             for item in operations(asked.MethodsToCall, LIMITS.per_call)
         ]
+
+    def _refresh(self, session: Session, item: ua.CallMethodRequest) -> ua.CallMethodResult:
+        numbers = [argument.Value for argument in item.InputArguments or ()]
+        try:
+            if len(numbers) != REFRESH_METHODS[item.MethodId] or {*map(type, numbers)} != {int}:
+                raise StatusError(Codes.BadInvalidArgument)
+            self.subscriptions.refresh(session, self._application.refresh_events(), *numbers)
+        except StatusError as error:
+            return ua.CallMethodResult(error.status)
+        return ua.CallMethodResult()

@@ -111,6 +111,8 @@ class Sessions:
             raise StatusError(Codes.BadIdentityTokenRejected, "the session is another user's")
         if moving:
             self._detach(session, Codes.BadSecureChannelIdInvalid)
+        if session.login and not session.login.rights <= login.rights:
+            self._on_end(session)  # its subscriptions may show what the new user must not see
         if moving or login != session.login:
             self._on_leave(session.actor)
             session.actor = Actor(

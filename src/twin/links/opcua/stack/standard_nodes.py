@@ -76,9 +76,6 @@ def _disown_the_rest(server: Server) -> None:
     unavailable = ua.DataValue(StatusCode=ua.StatusCode(Codes.BadNotReadable))
     downwards = {ua.NodeId(ua.ObjectIds.HasComponent), ua.NodeId(ua.ObjectIds.HasProperty)}
     nodes = [space[ua.NodeId(ua.ObjectIds.Server)]]
-    nodes[0].attributes[ua.AttributeIds.EventNotifier].value = ua.DataValue(
-        ua.Variant(0, _Type.Byte)
-    )
     for node in nodes:
         nodes += [
             space[r.NodeId]

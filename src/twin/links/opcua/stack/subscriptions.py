@@ -8,6 +8,7 @@ from dataclasses import dataclass, field
 from asyncua import ua
 
 from twin.links.opcua.stack.attributes import Attributes, check_timestamps, parse_range
+from twin.links.opcua.stack.events import Event, EventItem, check_filter
 from twin.links.opcua.stack.items import Item, parse_filter
 from twin.links.opcua.stack.limits import LIMITS
 from twin.links.opcua.stack.publishing import Subscription
@@ -16,6 +17,7 @@ from twin.links.opcua.stack.sessions import Session
 from twin.links.opcua.stack.wire import Codes, StatusError, each, operations, statuses
 
 _LARGEST_VALUE_BYTES = 16_000
+_EVENT_QUEUE_SIZES = 100, 1000  # a refresh must fit
 
 
 @dataclass
@@ -50,6 +52,7 @@ class Subscriptions:
         # From a random start, so that a client's id from before a restart names nothing.
         self._ids = itertools.count(secrets.randbelow(2**30))
         self._queued_values = self._sent_by_deleted = 0
+        self._event_items: dict[EventItem, None] = {}
         self.item_count = 0
 
     def __len__(self) -> int:
@@ -60,6 +63,22 @@ class Subscriptions:
         return self._sent_by_deleted + sum(
             o.subscription.notifications_sent for o in self._owned.values()
         )
+
+    def notify(self, event: Event) -> None:
+        for item in self._event_items:
+            item.notify(event)
+
+    def refresh(
+        self, session: Session, events: list[Event], number: int, item_number: int | None = None
+    ) -> None:
+        """ConditionRefresh, or with an item's number ConditionRefresh2."""
+        owned = self._find(session, number)
+        for monitored in (
+            owned.monitored.values() if item_number is None else [owned.find(item_number)]
+        ):
+            if isinstance(monitored.item, EventItem):
+                for event in events:
+                    monitored.item.notify(event)
 
     def _new_id(self) -> int:
         return next(self._ids) % (2**32 - 1) + 1
@@ -181,6 +200,10 @@ class Subscriptions:
         value = source.sample().value
         if isinstance(value, bytes) and len(value) > _LARGEST_VALUE_BYTES:
             raise StatusError(Codes.BadEncodingLimitsExceeded)
+        if target.AttributeId == ua.AttributeIds.EventNotifier:
+            if node != ua.NodeId(ua.ObjectIds.Server):
+                raise StatusError(Codes.BadNotReadable)
+            return _Monitored(EventItem(owned.subscription.report), source, None, False)
         item = Item(parse_range(target.IndexRange), owned.subscription.report)
         live = is_value and node in self._live_nodes
         return _Monitored(item, source, self._attributes.span(node) if live else None, live)
@@ -229,6 +252,13 @@ class Subscriptions:
         timestamps: ua.TimestampsToReturn,
     ) -> None:
         item = monitored.item
+        if isinstance(item, EventItem):
+            check_filter(asked.Filter)
+            size = min(max(asked.QueueSize, _EVENT_QUEUE_SIZES[0]), _EVENT_QUEUE_SIZES[1])
+            self._queued_values += size - item.queue_size
+            item.filter_by(asked.Filter, asked.ClientHandle, size)
+            self._event_items[item] = None
+            return
         trigger, deadband = parse_filter(asked.Filter, monitored.source.sample(), monitored.span)
         self._queued_values -= item.queue_size
         room = min(LIMITS.queue_size, LIMITS.queued_values - self._queued_values)
@@ -250,7 +280,7 @@ class Subscriptions:
 
     def _set_mode(self, monitored: _Monitored, mode: ua.MonitoringMode) -> None:
         monitored.item.set_mode(mode)
-        if mode == ua.MonitoringMode.Disabled:
+        if mode == ua.MonitoringMode.Disabled or monitored.item.is_event:
             self.sampler.remove(monitored.item)
         else:
             self.sampler.add(monitored.item, monitored.source, monitored.interval_ms)
@@ -260,6 +290,8 @@ class Subscriptions:
         del owned.monitored[number]
         self.sampler.remove(item)
         owned.subscription.forget(item)
+        if isinstance(item, EventItem):
+            del self._event_items[item]
         self._queued_values -= item.queue_size
         self.item_count -= 1
 

@@ -1,0 +1,101 @@
+"""The state of each alarm, on simulated time."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+from plc.common.errors import did_you_mean
+from twin.plant.alarm_table import ALARM_STATES, ALARMS, Values
+from twin.plant.refusal import Reason, RefusedError
+
+
+@dataclass
+class AlarmState:
+    active: bool = False
+    acknowledged: bool = True
+    past_since_s: float | None = None  # while its delay runs
+    raised_s: float = 0.0
+    shelved_until_s: float | None = None
+
+    @property
+    def name(self) -> str:
+        if self.shelved_until_s is not None:
+            return "shelved active" if self.active else "shelved"
+        if self.acknowledged:
+            return "acknowledged" if self.active else "normal"
+        return "unacknowledged" if self.active else "returned"
+
+
+def find_alarm(name: str) -> str:
+    """By its tag, with or without the prefix, in any case."""
+    for full in ALARMS:
+        if name.lower() in (full.lower(), full.partition(".")[2].lower()):
+            return full
+    raise RefusedError(
+        Reason.OUT_OF_RANGE, f"no alarm is named {name[:60]}{did_you_mean(name[:60], ALARMS)}"
+    )
+
+
+class Alarms:
+    def __init__(self, states: dict[str, AlarmState] | None = None) -> None:
+        self.states = {name: AlarmState() for name in ALARMS} | (states or {})
+        self._show()
+
+    def update(self, values: Values, now_s: float) -> list[str]:
+        """Returns the alarms whose state has changed."""
+        changed = list(self._changes(values, now_s))
+        if changed:
+            self._show()
+        return changed
+
+    def _changes(self, values: Values, now_s: float) -> Iterator[str]:
+        tripped = values["Safety.FirstOut"]
+        for name, alarm in ALARMS.items():
+            state = self.states[name]
+            excess = (alarm.watch(values) - alarm.limit) * (-1 if alarm.low else 1)
+            if tripped and alarm.quiet_in_trip:
+                excess = -1e9
+            annunciate = changed = False
+            if state.active:
+                changed = excess < -alarm.deadband
+                state.active = not changed
+            elif excess > 0:
+                if state.past_since_s is None:
+                    state.past_since_s = now_s
+                if now_s - state.past_since_s >= alarm.delay_s:
+                    state.active = annunciate = changed = True
+                    state.past_since_s = None
+            else:
+                state.past_since_s = None
+            if state.shelved_until_s is not None and now_s >= state.shelved_until_s:
+                state.shelved_until_s, annunciate, changed = None, state.active, True
+            if annunciate and state.shelved_until_s is None:
+                if state.acknowledged:
+                    state.raised_s = now_s
+                state.acknowledged = False
+            if changed:
+                yield name
+
+    def acknowledge(self, name: str) -> list[str]:
+        """One alarm or `all`. Returns those that were waiting."""
+        names = list(ALARMS) if name.lower() == "all" else [find_alarm(name)]
+        waiting = [each for each in names if not self.states[each].acknowledged]
+        for each in waiting:
+            self.states[each].acknowledged = True
+        self._show()
+        return waiting
+
+    def shelve(self, name: str, until_s: float) -> None:
+        if ALARMS[name].priority == "critical":
+            raise RefusedError(Reason.WRONG_STATE, "a critical alarm cannot be shelved")
+        state = self.states[name]
+        state.shelved_until_s, state.acknowledged = until_s, True
+        self._show()
+
+    def _show(self) -> None:
+        states = self.states.values()
+        self.values = {
+            name: ALARM_STATES.index(state.name) for name, state in self.states.items()
+        } | {
+            "Alarm.Active": sum(each.active and each.shelved_until_s is None for each in states),
+            "Alarm.Unacknowledged": sum(not each.acknowledged for each in states),
+        }

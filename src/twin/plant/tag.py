@@ -1,0 +1,93 @@
+"""What a tag is, and which values it accepts."""
+
+import math
+from dataclasses import KW_ONLY, dataclass
+from enum import StrEnum
+from typing import Any
+
+from twin.plant.refusal import Reason, RefusedError
+from twin.plant.roles import Role
+
+Value = float | int | bool | str | tuple[float, ...] | tuple[str, ...]
+
+LARGEST_UINT32 = 2**32 - 1
+LONGEST_TEXT = 100_000
+
+
+class Kind(StrEnum):
+    """Data types, by their OPC UA names."""
+
+    DOUBLE = "Double"
+    INT32 = "Int32"
+    UINT32 = "UInt32"
+    BOOLEAN = "Boolean"
+    STRING = "String"
+
+
+@dataclass(frozen=True)
+class Tag:
+    """A named value, or a method's argument.
+
+    For a tag that nobody writes, `span` is the range of a display; values are never clipped to it.
+    """
+
+    name: str
+    description: str
+    _: KW_ONLY
+    kind: Kind = Kind.DOUBLE
+    unit: str = ""
+    span: tuple[float, float] | None = None
+    choices: tuple[str, ...] = ()  # the names of 0, 1, 2...
+    length: int | None = None  # of an array; 0 if it is not fixed
+    writer: Role | None = None
+    hidden: bool = False  # from trainees: a fault, or a true value
+
+    @property
+    def limits(self) -> tuple[float, float] | None:
+        if self.choices:
+            return 0, len(self.choices) - 1
+        return (0, LARGEST_UINT32) if self.kind is Kind.UINT32 else self.span
+
+    @property
+    def range_text(self) -> str:
+        if self.choices:
+            return ", ".join(f"{number} {name}" for number, name in enumerate(self.choices))
+        if self.kind is Kind.BOOLEAN:
+            return "true or false"
+        return "{:.10g} to {:.10g}".format(*self.limits) if self.limits else ""
+
+    @property
+    def type_text(self) -> str:
+        return self.kind if self.length is None else f"{self.kind}[{self.length or ''}]"
+
+    @property
+    def full_description(self) -> str:
+        return f"{self.description} ({self.range_text})" if self.choices else self.description
+
+    def shown(self, value: float) -> str:
+        if self.choices:
+            return self.choices[int(value)]
+        return (
+            str(value).lower() if isinstance(value, bool) else f"{value:.6g} {self.unit}".rstrip()
+        )
+
+    def checked(self, value: object) -> Any:
+        """`value` in this tag's type. Whole numbers pass as Doubles; nothing else is converted."""
+        if self.kind is Kind.STRING and isinstance(value, str):
+            if len(value) > LONGEST_TEXT:
+                raise RefusedError(
+                    Reason.OUT_OF_RANGE, f"{self.name} is over {LONGEST_TEXT} characters"
+                )
+            return value
+        types = {Kind.STRING: (), Kind.DOUBLE: (float, int), Kind.BOOLEAN: (bool,)}.get(
+            self.kind, (int,)
+        )
+        if not isinstance(value, int | float) or type(value) not in types:
+            raise RefusedError(Reason.WRONG_TYPE, f"{self.name} takes a single {self.kind}")
+        if self.limits and not self.limits[0] <= value <= self.limits[1]:
+            finite = isinstance(value, int) or math.isfinite(value)
+            raise RefusedError(
+                Reason.OUT_OF_RANGE if finite else Reason.NOT_FINITE,
+                f"{self.name} cannot be {value}; it takes {self.range_text} {self.unit}".rstrip(),
+            )
+        return float(value) if self.kind is Kind.DOUBLE else value
