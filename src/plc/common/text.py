@@ -31,6 +31,13 @@ def read_text(path: Path) -> str:
     return decode(read_bytes(path), path)
 
 
+def read_prose(path: Path) -> str:
+    """For text that people will read: a code page is accepted only if it looks Western."""
+    data = read_bytes(path)
+    other = re.search(rb"(?:[\x80-\xff].?){3}|[\xc2\xc3][\x80-\xbf]", data)
+    return decode(data, path, guess_code_page=not other).replace("\N{NO-BREAK SPACE}", " ")
+
+
 def decode(data: bytes, path: Path, *, guess_code_page: bool = True) -> str:
     """A file's text, with `\\n` line ends.
 

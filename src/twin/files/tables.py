@@ -82,7 +82,7 @@ def read_table(
 
     rows = []
     for line, cells in _records(path, text, delimiter):
-        if line <= header_line or not any(cells) or cells[0].startswith("#") or cells == titles:
+        if line <= header_line or not any(cells) or _is_comment(cells) or cells == titles:
             continue
         cells = mend(cells, delimiter)
         row = Row(
@@ -121,6 +121,12 @@ def _find_header(
         f"{path}: no header in the first {_HEADER_WITHIN} lines; "
         f"one line must name the columns {' and '.join(group[0] for group in required)}"
     )
+
+
+def _is_comment(cells: Sequence[str]) -> bool:
+    """A spreadsheet's error, such as #DIV/0! or ####, is a bad cell and not a comment."""
+    error = re.fullmatch(r"#{3,}|#[A-Z/0]+[!?]|#N/?[AV]", cells[0]) and any(cells[1:])
+    return cells[0].startswith("#") and not error
 
 
 def _records(path: Path, text: str, delimiter: str) -> Iterator[tuple[int, list[str]]]:

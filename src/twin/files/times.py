@@ -15,7 +15,7 @@ TIME_COLUMNS = {
 }
 _MINUTES_IN = {"time_min": 1.0, "time_s": 1 / 60, "time_h": 60.0}
 _CLOCK = r"(\d{1,4}):(\d\d)(?::(\d\d(?:[.,]\d+)?))?\s*([ap]m)?"
-_DATE = r"(\d{1,4})([-./])(\d\d?|[a-z]{3})\2(\d{1,4})"
+_DATE = r"(\d{1,4})([-./ ])(\d\d?|[a-z]{3})\2(\d{1,4})"
 _MONTHS = ["jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec"]
 
 

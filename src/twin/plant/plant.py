@@ -15,7 +15,7 @@ from twin.plant.tag import Kind, Value
 from twin.plant.tags import CAN_BE_BAD, TRUE_TEMPERATURES
 
 NS_PER_S = 1_000_000_000
-DEPRESSURED_PCT = 5.0
+DEPRESSURED_PCT = 2.0
 
 _OPERATION_KEYS = {
     "Feed.Rate": "feed_rate_pct",

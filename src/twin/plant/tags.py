@@ -237,7 +237,7 @@ _TABLE = (
         writer=Role.CONTROLLER,
     ),
     _switch("Safety.FullCooling", "Drives the trim to its lowest", Role.CONTROLLER),
-    _switch("Safety.Depressure", "Lets the hydrogen down to 5% of design", Role.CONTROLLER),
+    _switch("Safety.Depressure", "Lets the hydrogen down to 2% of design", Role.CONTROLLER),
     Tag(
         "TIC.Memory",
         "The controller's state, in any form, for snapshots",

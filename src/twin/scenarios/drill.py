@@ -20,10 +20,10 @@ class Cues(Generic[C]):
     def __init__(self, cues: Sequence[C], seed: int, state: list[list[Any]] | None = None) -> None:
         self._cues = cues
         chance = random.Random(seed)
-        self.state = state or [
-            ["waiting", 60 * chance.uniform(cue.at_min, cue.latest_min or cue.at_min)]
-            for cue in cues
-        ]
+        windows = [(cue.at_min, cue.latest_min or cue.at_min) for cue in cues]
+        # One draw for each window, so that the columns of a feed history stay in step.
+        drawn_s = {window: 60 * chance.uniform(*window) for window in windows}
+        self.state = state or [["waiting", drawn_s[window]] for window in windows]
 
     def due(self, values: Mapping[str, Any]) -> Iterator[C]:
         now_s = values["Sim.Time"]

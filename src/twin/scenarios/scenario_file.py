@@ -8,7 +8,7 @@ from typing import Any
 from pydantic import BaseModel, ValidationError
 
 from plc.common.errors import InputError, did_you_mean
-from plc.common.text import read_text, with_decimal_point
+from plc.common.text import read_prose, with_decimal_point
 from twin.plant.tag import LONGEST_TEXT
 from twin.scenarios.feed_history import read_feed_history
 from twin.scenarios.scenario import Answer, Event, Objective, Scenario, Start
@@ -80,7 +80,7 @@ def explain(error: Any) -> str:
 
 def _tidied(path: Path) -> tuple[str, dict[Place, int]]:
     """The text with decimal points, and the line of each table and key."""
-    lines, line_of = read_text(path).split("\n"), dict[Place, int]()
+    lines, line_of = read_prose(path).split("\n"), dict[Place, int]()
     table: Place = ()
     counts: dict[str, int] = {}
     in_text = False

@@ -69,8 +69,7 @@ def test_the_trip_brings_the_bed_down(faults):
     print(faults, f"peak {hottest_c.max():.0f}, end {hottest_c[-1]:.0f}")
     assert found.drill.tally.trips == 1
     assert hottest_c.max() < 460
-    # With the trim stuck, nothing cools the hot feed: only the reaction's own heat goes.
-    assert hottest_c[-1] < (430 if "TrimStuck" in faults else 425)
+    assert hottest_c[-1] < 425
 
 
 def test_one_thermometer_does_not_trip_and_two_do():
@@ -90,7 +89,7 @@ async def test_a_trip_latches_outlasts_the_plc_and_resets_only_when_safe(start, 
     url = ("--url", twin.url)
     async with connect(twin.url, "test") as plant:
         await write(plant, {"Safety.EmergencyStop": True})
-        await until(plant, "Hydrogen.PressureMeasured", 5)
+        await until(plant, "Hydrogen.PressureMeasured", 2)
         assert (
             "cause is still there: emergency stop"
             in run("twin", "set", "Safety.Reset", "true", *url).stderr

@@ -10,6 +10,7 @@ from hypothesis import strategies as st
 from plc.common.errors import InputError
 from tests.harness import ROOT, error_line, run
 from twin.scenarios.conditions import READABLE, parse_condition
+from twin.scenarios.drill import Drill
 from twin.scenarios.feed_history import read_feed_history
 from twin.scenarios.scenario_file import load_scenario
 
@@ -153,3 +154,24 @@ def test_mistakes_in_a_history(tmp_path, rows, message):
     path.write_text(f"time,temperature\n{rows}")
     with pytest.raises(InputError, match=message):
         read_feed_history(path, 320)
+
+
+def test_a_spreadsheets_error_is_not_a_comment(tmp_path):
+    path = tmp_path / "feed.csv"
+    path.write_text("minutes,temperature\n# checked,yes\n#DIV/0!,320\n5,330\n")
+    with pytest.raises(InputError, match="line 3: time_min must be a number"):
+        read_feed_history(path, 320)
+
+
+def test_a_briefing_in_another_code_page_is_not_garbled(tmp_path):
+    path = tmp_path / "drill.toml"
+    text = 'title = "Пуск"\nbriefing = ""\nminutes = 5\n[[objectives]]\nkind = "trips"'
+    path.write_text(text, "cp1251")
+    with pytest.raises(InputError, match="save it as UTF-8"):
+        load_scenario(str(path))
+
+
+def test_the_columns_of_a_history_start_together():
+    temperature, rate, _ = Drill(load_scenario(str(EXAMPLE)), seed=3).events.state
+    assert temperature == rate
+    assert 300 < rate[1] < 900
