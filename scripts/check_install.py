@@ -9,7 +9,7 @@ import sys
 import tempfile
 from pathlib import Path
 
-from tests.harness import ROOT, Twin, wait_for
+from tests.harness import ROOT, Twin, fetch, wait_for
 
 
 def check(commands: Path, source: str) -> None:
@@ -23,6 +23,7 @@ def check(commands: Path, source: str) -> None:
     with Twin("up", "--speed", 3000, launcher=[twin_command], cwd=folder) as twin:
         step = [twin_command, "set", "Disturbance.FeedTemperature", "70", "--url", twin.url]
         subprocess.run(step, check=True, cwd=folder)
+        assert fetch(f"{twin.http}js/operator/view.js")[0] == 200, "the console is not packed"
         wait_for(lambda: twin.metrics()["twin_feed_trim_kelvin"] < -70)
     subprocess.run([*pip, "uninstall", "-y", "ebullated-twin"], check=True)
     print(f"twin up works when installed from {source}")

@@ -191,6 +191,10 @@ class Twin(Process):
         return self.says(r"Metrics +(\S+)metrics")[1]
 
     @property
+    def http_port(self):
+        return int(self.http.strip("/").rpartition(":")[2])
+
+    @property
     def modbus_port(self):
         return int(self.says(r"Modbus +modbus://\S+:(\d+)")[1])
 

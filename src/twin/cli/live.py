@@ -34,9 +34,9 @@ from twin.files.settings import load_settings
 from twin.plant.config import PlantConfig
 from twin.plant.roles import Role
 from twin.plant.tags import SPEED_SPAN
-from twin.recording.snapshots import SnapshotFolder
 from twin.runtime.clock import ClockOptions
 from twin.runtime.journal import Journal
+from twin.security.tls import server_tls
 from twin.security.users import OWN_PLC
 
 if TYPE_CHECKING:
@@ -66,7 +66,15 @@ class ServeOptions:
     config: ConfigOption = None
     host: HostOption = LOOPBACK
     opcua_port: Annotated[int, port_option("The OPC UA port")] = OPCUA_PORT
-    http_port: Annotated[int, port_option("The port of /metrics and /healthz")] = 8080
+    http_port: Annotated[int, port_option("The port of the console and /metrics")] = 8080
+    tls_cert: Annotated[
+        Path | None,
+        typer.Option(metavar="FILE", help="Serve that port over TLS, with this PEM certificate."),
+    ] = None
+    tls_key: Annotated[
+        Path | None,
+        typer.Option(metavar="FILE", help="Its PEM key, if that is not in the same file."),
+    ] = None
     data_dir: DataDirOption = None
     resume: Annotated[
         bool,
@@ -142,6 +150,7 @@ def _run(options: ServeOptions, modbus: ModbusFlags, device: DeviceFlags, mqtt: 
     data_dir = (options.data_dir or default_data_dir()).absolute()
     modbus_options, outgoing = modbus.options(), _outgoing_links(options, device, mqtt, data_dir)
     resumed = _run_to_resume(data_dir) if options.resume else None
+    tls = server_tls(options.tls_cert, options.tls_key)
     terminal = Terminal()
     quiet_libraries(verbose=options.verbose)
     with ExitStack() as stack:
@@ -165,7 +174,8 @@ def _run(options: ServeOptions, modbus: ModbusFlags, device: DeviceFlags, mqtt: 
             anonymous=parse_roles([options.anonymous]) if options.anonymous else None,
             least_security=options.min_security,
         )
-        facts = {"OPC UA": opcua.url("opc.tcp"), "Metrics": f"{http.url('http')}metrics"}
+        web = http.url("https" if tls else "http")
+        facts = {"Console": web, "OPC UA": opcua.url("opc.tcp"), "Metrics": f"{web}metrics"}
         plc = None
         if isinstance(options, UpOptions):
             plc_port = ports["--plc-metrics-port"]
@@ -203,12 +213,12 @@ def _run(options: ServeOptions, modbus: ModbusFlags, device: DeviceFlags, mqtt: 
         )
         engine = Engine(simulation, clock)
         journal = stack.enter_context(Journal(data_dir))
-        links = serving.Links(access, opcua, http, modbus_port, modbus_options, outgoing)
+        links = serving.Links(access, opcua, http, tls, modbus_port, modbus_options, outgoing)
         banner = status.banner(clock, facts, open_to_all=access.is_wide_open)
         run_until_stopped(
             serving.run(
                 engine,
-                serving.Stores(journal, recorder, SnapshotFolder(data_dir)),
+                serving.Stores(journal, recorder, data_dir),
                 links,
                 plc,
                 terminal,

@@ -3,14 +3,19 @@
 import asyncio
 import gc
 import logging
-from collections.abc import Sequence
+import ssl
+from collections.abc import Iterator, Sequence
 from contextlib import AsyncExitStack
+from pathlib import Path
 from typing import NamedTuple, Protocol
 
 from plc.common.address import Port
 from plc.common.logs import Terminal
 from twin.cli.status import status_line
 from twin.cli.supervisor import PlcProcess
+from twin.console.api import Served
+from twin.console.application import console
+from twin.console.trends import Trends
 from twin.links.http import serve_http
 from twin.links.metrics import LinkState, plant_registry
 from twin.links.modbus.server import ModbusOptions, ModbusServer
@@ -19,6 +24,7 @@ from twin.links.retry import Retrying
 from twin.plant.roles import Role
 from twin.recording.recorder import Recorder
 from twin.recording.snapshots import SnapshotFolder
+from twin.runtime.actor import Actor
 from twin.runtime.advice import advise
 from twin.runtime.commands import Commands
 from twin.runtime.engine import Engine, now
@@ -37,6 +43,7 @@ class Outgoing(Protocol):
     """A link that the plant opens."""
 
     state: Retrying
+    actor: Actor
 
     async def run(self, frames: Frames, commands: Commands) -> None: ...
 
@@ -44,13 +51,14 @@ class Outgoing(Protocol):
 class Stores(NamedTuple):
     journal: Journal
     recorder: Recorder
-    snapshots: SnapshotFolder
+    data_dir: Path
 
 
 class Links(NamedTuple):
     access: Access
     opcua_port: Port
     http_port: Port
+    tls: ssl.SSLContext | None
     modbus_port: Port | None
     modbus_options: ModbusOptions | None
     outgoing: Sequence[Outgoing]
@@ -65,12 +73,12 @@ async def run(
     banner: str,
 ) -> None:
     """Serve until cancelled."""
-    journal, recorder, snapshots = stores
+    journal, recorder, data_dir = stores
     commands, history, ready = Commands(engine, journal.record), History(), asyncio.Event()
     access, opcua_port, http_port, *_ = links
     modbus = ModbusServer(links.modbus_options or ModbusOptions(), engine.frames, commands)
     engine.run_name, engine.frames.has_trainees = lambda: recorder.name, access.has_users
-    Station(engine, commands, snapshots, recorder)
+    Station(engine, commands, SnapshotFolder(data_dir), recorder)
     gc.collect()
     gc.disable()  # collections would double the time that the address space takes to build
     async with AsyncExitStack() as stack:
@@ -81,7 +89,23 @@ async def run(
         registry = plant_registry(
             engine, commands, LinkState(opcua, modbus, outgoing, access.logins, journal)
         )
-        await stack.enter_async_context(serve_http(http_port.listen(), registry, ready.is_set))
+
+        def clients() -> Iterator[tuple[str, Actor]]:
+            yield from (("OPC UA", each.actor) for each in opcua.sessions.all() if each.in_use)
+            yield from (("Modbus", each.actor) for each in modbus.clients)
+
+        served = Served(
+            engine=engine,
+            commands=commands,
+            trends=Trends(engine),
+            access=access,
+            data_dir=data_dir,
+            clients=clients,
+            links=[(link.state, link.actor) for link in links.outgoing],
+        )
+        await stack.enter_async_context(
+            serve_http(http_port.listen(), links.tls, registry, ready.is_set, console(served))
+        )
         if links.modbus_port:
             await stack.enter_async_context(modbus.serving(links.modbus_port))
         # What exists now stays for good. Left to the collector, it would stall a tick for 200 ms.
@@ -99,6 +123,7 @@ async def run(
             tasks.create_task(engine.run(), name="engine")
             tasks.create_task(recorder.run(), name="recorder")
             tasks.create_task(history.record(engine.frames), name="history")
+            tasks.create_task(served.trends.record(), name="trends")
             tasks.create_task(advise(engine, own_plc=plc is not None), name="advice")
             status = terminal.keep_showing(lambda: status_line(engine.frames.latest))
             tasks.create_task(status, name="status")

@@ -1,7 +1,8 @@
-"""The HTTP link: `/metrics` and `/healthz`."""
+"""The HTTP link: `/metrics`, `/healthz`, and at every other path the console."""
 
 import asyncio
 import socket
+import ssl
 from collections.abc import AsyncIterator, Callable, Iterator
 from contextlib import asynccontextmanager, contextmanager
 
@@ -11,9 +12,10 @@ from prometheus_client.exposition import choose_encoder
 from starlette.applications import Starlette
 from starlette.requests import Request
 from starlette.responses import PlainTextResponse, Response
-from starlette.routing import Route
+from starlette.routing import Mount, Route
+from starlette.types import ASGIApp
 
-MOST_CONNECTIONS = 200
+MOST_CONNECTIONS = 400
 
 
 class _Server(uvicorn.Server):
@@ -22,12 +24,9 @@ class _Server(uvicorn.Server):
         yield  # the command handles signals
 
 
-def _application(registry: CollectorRegistry, ready: Callable[[], bool]) -> Starlette:
-    async def index(_: Request) -> Response:
-        return PlainTextResponse(
-            "ebullated-twin\n\n/metrics  for Prometheus\n/healthz  readiness\n"
-        )
-
+def _application(
+    registry: CollectorRegistry, ready: Callable[[], bool], console: ASGIApp
+) -> Starlette:
     async def metrics(request: Request) -> Response:
         encode, content_type = choose_encoder(request.headers.get("accept", ""))
         return Response(encode(registry), headers={"content-type": content_type})
@@ -36,18 +35,26 @@ def _application(registry: CollectorRegistry, ready: Callable[[], bool]) -> Star
         return PlainTextResponse("ok\n") if ready() else PlainTextResponse("starting\n", 503)
 
     return Starlette(
-        routes=[Route("/", index), Route("/metrics", metrics), Route("/healthz", health)]
+        routes=[Route("/metrics", metrics), Route("/healthz", health), Mount("/", console)]
     )
 
 
 @asynccontextmanager
 async def serve_http(
-    listener: socket.socket, registry: CollectorRegistry, ready: Callable[[], bool]
+    listener: socket.socket,
+    tls: ssl.SSLContext | None,
+    registry: CollectorRegistry,
+    ready: Callable[[], bool],
+    console: ASGIApp,
 ) -> AsyncIterator[None]:
     config = uvicorn.Config(
-        _application(registry, ready),
+        _application(registry, ready, console),
         lifespan="off",
-        ws="none",
+        ws="websockets-sansio",
+        ws_max_size=1000,
+        ws_per_message_deflate=False,
+        proxy_headers=False,  # or a local client could name any address as its own
+        ssl_context_factory=(lambda *_: tls) if tls else None,
         log_config=None,
         access_log=False,
         limit_concurrency=MOST_CONNECTIONS,

@@ -59,7 +59,7 @@ def _plain(value: Value) -> object:
 class MqttLink:
     def __init__(self, broker: Broker) -> None:
         self._broker = broker
-        self._actor = Actor(f"a client of {broker}", broker.rights)
+        self.actor = Actor(f"a client of {broker}", broker.rights)
         self._command_times: deque[float] = deque([-math.inf], maxlen=COMMANDS_PER_S)
         self.state = Retrying(str(broker))
 
@@ -101,7 +101,7 @@ class MqttLink:
                         tasks.create_task(self._publish_events(client), name="MQTT events")
                         tasks.create_task(self._obey(client), name="MQTT commands")
                 finally:  # a broker sends no will after a polite goodbye
-                    self._commands.disconnect(self._actor)
+                    self._commands.disconnect(self.actor)
                     with suppress(aiomqtt.MqttError):
                         await client.publish(status, "offline", qos=1, retain=True, timeout=0.5)
                     client.timeout = 0.5
@@ -134,7 +134,7 @@ class MqttLink:
             reply: dict[str, object] = {"tag": name, "ok": True}
             try:
                 value = self._value(message, name, reply)
-                await self._commands.write(self._actor, name, value)
+                await self._commands.write(self.actor, name, value)
                 reply["value"] = value
             except RefusedError as refusal:
                 reply |= {"ok": False, "reason": refusal.reason.value, "message": str(refusal)}
@@ -166,7 +166,7 @@ class MqttLink:
             refusal = RefusedError(
                 Reason.UNSUPPORTED if self._broker.rights else Reason.NOT_ALLOWED, problem
             )
-            self._commands.refuse(self._actor, name, value, refusal)
+            self._commands.refuse(self.actor, name, value, refusal)
             raise refusal
         times.append(perf_counter())
         return value

@@ -119,6 +119,12 @@ class Plant:
         values.update(zip(_QUALITIES, map(math.isnan, readings_c), strict=True))
         return values
 
+    def conversion_profile_pct(self) -> list[float]:
+        """The true conversion at the nodes of `Reactor.TempProfile`."""
+        both = np.empty_like(self._profiles)
+        profiles(self._state, self._coefficients, 0.0, both)
+        return [100.0 * share for share in both[0].tolist()]
+
     def snapshot(self) -> dict[str, Any]:
         """Everything that changes, as plain data."""
         return {

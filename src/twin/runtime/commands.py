@@ -17,6 +17,7 @@ from twin.plant.tags import EXCHANGE_TAGS, TAGS
 from twin.runtime.actor import Actor
 from twin.runtime.engine import Engine, now
 from twin.runtime.journal import ACCEPTED, Entry
+from twin.runtime.traffic import Traffic
 
 log = logging.getLogger(__name__)
 
@@ -34,6 +35,7 @@ class Commands:
         self._record = record
         self.turn = asyncio.Lock()  # held for any change; commands wait while Sim.Advance has it
         self.refusals = Counter(dict.fromkeys(Reason, 0))
+        self.traffic = Traffic()
         self.handlers: dict[str, Callable[..., Awaitable[Sequence[Value]]]] = {
             "Sim.Advance": self._advance,
             "Sim.Exchange": self._exchange,
@@ -47,6 +49,7 @@ class Commands:
     async def write_all(self, actor: Actor, values: Mapping[str, object]) -> None:
         """Write in order: all of them, or if one is refused none."""
         engine = self._engine
+        self.traffic.count(actor)
         async with self.turn:
             checked = {}
             for name, value in values.items():
@@ -87,6 +90,7 @@ class Commands:
     async def call(self, actor: Actor, name: str, arguments: Sequence[object]) -> Sequence[Value]:
         """Call one of `METHODS`, and return its outputs."""
         method = METHODS[name]
+        self.traffic.count(actor)
         kind = "scan" if method.caller is Role.CONTROLLER else "action"
         entry = self._entry(actor, name, tuple(arguments), kind)
         with self._noting_refusal(actor, name, entry.value):
@@ -107,6 +111,7 @@ class Commands:
     def refuse(self, actor: Actor, target: str, value: object, refusal: RefusedError) -> None:
         """Count, log and journal a refusal. Links call it for those that only they can make."""
         self.refusals[refusal.reason] += 1
+        self.traffic.refused(actor, target, str(refusal))
         alike = {"thin": (target, actor.name, refusal.reason)}
         log.warning("refused %s from %s: %s", target, actor.name, refusal, extra=alike)
         if target.startswith(("Feed.Trim", "Sim.Exchange")) and refusal.reason in _BAD_VALUE:

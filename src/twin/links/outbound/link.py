@@ -41,7 +41,7 @@ class OutboundLink:
             (p for p in points if not p.to_plc), key=lambda p: p.tag.name != "Sim.StepAck"
         )
         self._controls = any(point.tag.name == "Feed.Trim" for point in self._from_plc)
-        self._actor = Actor(
+        self.actor = Actor(
             f"the link to {device}", frozenset([Role.CONTROLLER, Role.OPERATOR]), scans=True
         )
         self.state = Retrying(str(device))
@@ -57,7 +57,7 @@ class OutboundLink:
                     try:
                         await self._cycle(connection, frames, commands)
                     finally:  # at once: saying goodbye to a dead device takes time
-                        commands.disconnect(self._actor)
+                        commands.disconnect(self.actor)
             except PointError as error:
                 raise LinkError(f"{error}; `twin link test` checks every row") from None
 
@@ -72,7 +72,7 @@ class OutboundLink:
         }
         last_raws: dict[Point, float] = {}
         while not self._is_cut(frames):
-            began, frame = perf_counter(), frames.seen_with(self._actor.rights)
+            began, frame = perf_counter(), frames.seen_with(self.actor.rights)
             await connection.write(
                 {p: self._raw(signals[p], frame.number(p.tag.name)) for p in self._to_plc}
             )
@@ -108,7 +108,7 @@ class OutboundLink:
             }
         for name in sorted(values, key=lambda name: name == "Sim.StepAck"):
             with suppress(RefusedError):  # already counted, logged and journalled
-                await commands.write(self._actor, name, values[name])
+                await commands.write(self.actor, name, values[name])
 
     def _raw(self, signal: Signal, value: float) -> float:
         raw, status = signal.to_raw(value)

@@ -1,0 +1,1 @@
+"""The web console: its pages, its JSON API and its WebSocket."""

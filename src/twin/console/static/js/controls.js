@@ -1,0 +1,135 @@
+// Buttons and fields that send a command, and say beside themselves why it was refused.
+import { write } from "./api.js";
+import { h, options } from "./dom.js";
+import { parseNumber, short } from "./format.js";
+
+export const problemLine = (id) => h("p", { id, class: "problem", role: "alert" });
+
+/** Resolves to whether `action` worked. */
+export async function attempt(problem, action) {
+  try {
+    await action();
+    problem.textContent = "";
+    return true;
+  } catch (error) {
+    problem.textContent = error.message;
+    return false;
+  }
+}
+
+export const button = (text, problem, action, attributes = {}) =>
+  h("button", { type: "button", onclick: () => attempt(problem, action), ...attributes }, text);
+
+export function form(kind, problem, action, ...children) {
+  const onsubmit = (event) => {
+    event.preventDefault();
+    attempt(problem, action);
+  };
+  return h("form", { class: kind, onsubmit }, ...children);
+}
+
+/** Resolves to whether the user agreed. Enter alone cancels. */
+export function confirmed(question, detail, verb) {
+  return new Promise((resolve) => {
+    const answers = h(
+      "form",
+      { method: "dialog", class: "row halves" },
+      h("button", { autofocus: true }, "Cancel"),
+      h("button", { value: "yes", class: "stop" }, verb),
+    );
+    const onclose = () => {
+      dialog.remove();
+      resolve(dialog.returnValue === "yes");
+    };
+    const dialog = h(
+      "dialog",
+      { onclose, "aria-label": question },
+      h("div", { class: "stack" }, h("h3", {}, question), h("p", {}, detail), answers),
+    );
+    document.body.append(dialog);
+    dialog.showModal();
+  });
+}
+
+/** Shows a tag until it is typed in. Enter sends it, and Escape gives it up. */
+export function numberEntry(about, tag, label) {
+  const { unit, limits } = about.tags[tag];
+  const problem = problemLine(`${tag}-problem`);
+  const input = h("input", {
+    id: tag,
+    autocomplete: "off",
+    title: limits.join(" to "),
+    "aria-describedby": problem.id,
+  });
+  const edit = (edited) => {
+    input.classList.toggle("edited", edited);
+    input.removeAttribute("aria-invalid");
+    problem.textContent = "";
+  };
+  input.oninput = () => edit(true);
+  input.onfocus = () => input.select();
+  input.onkeydown = (event) => {
+    if (event.key === "Escape") edit(false);
+  };
+  async function send() {
+    try {
+      await write(tag, parseNumber(input.value));
+    } catch (error) {
+      input.setAttribute("aria-invalid", "true");
+      throw new Error(error.message.replace(tag, label));
+    }
+    edit(false);
+  }
+  const set = h("button", { "aria-label": `Set ${label}` }, "Set");
+  return {
+    element: form(
+      "entry",
+      problem,
+      send,
+      h("label", { for: tag }, label),
+      input,
+      h("span", { class: "quiet" }, unit),
+      set,
+      problem,
+    ),
+    update(values) {
+      const text = short(values[tag]);
+      if (!input.classList.contains("edited") && input.value !== text) input.value = text;
+    },
+  };
+}
+
+/** A choice is sent by its button, so that arrow keys do not move the plant through the others. */
+export function choiceEntry(about, tag, label) {
+  const problem = problemLine();
+  const select = h("select", { id: tag }, options([...about.tags[tag].choices.entries()]));
+  let shown;
+  const set = h("button", { "aria-label": `Set ${label}` }, "Set");
+  const send = () => write(tag, Number(select.value));
+  return {
+    element: form("entry", problem, send, h("label", { for: tag }, label), select, set, problem),
+    update(values) {
+      if (values[tag] !== shown) select.value = shown = values[tag];
+      select.classList.toggle("edited", Number(select.value) !== shown);
+    },
+  };
+}
+
+/** One pressed button for each value of a tag. */
+export function selector(tag, pairs) {
+  const problem = problemLine();
+  const buttons = pairs.map(([value, text]) => button(text, problem, () => write(tag, value)));
+  return {
+    element: h("div", { class: "row halves" }, buttons, problem),
+    update(values) {
+      for (const [index, [value]] of pairs.entries())
+        buttons[index].setAttribute("aria-pressed", values[tag] === value);
+    },
+  };
+}
+
+export function updateAll(parts, ...data) {
+  for (const part of parts) part.update?.(...data);
+}
+
+export const elements = (parts) => parts.map((part) => part.element);

@@ -1,0 +1,25 @@
+// Numbers and times, to and from text.
+
+export function fixed(value, digits = 1) {
+  return value === null ? "BAD" : (Number(value.toFixed(digits)) || 0).toFixed(digits);
+}
+
+export const short = (value) => String(Number(value.toFixed(2)));
+
+export function clock(seconds, withSeconds = true) {
+  const whole = Math.floor(seconds + 1e-6);
+  const two = (number) => String(number).padStart(2, "0");
+  const minutes = `${Math.floor(whole / 3600)}:${two(Math.floor(whole / 60) % 60)}`;
+  return withSeconds ? `${minutes}:${two(whole % 60)}` : minutes;
+}
+
+export function parseNumber(typed) {
+  const text = typed.trim().replace("−", "-");
+  if (/^[+-]?[1-9]\d{0,2},\d{3}$/.test(text))
+    throw new Error(`${text} is ambiguous; use a decimal point`);
+  if (!/^[+-]?(\d+[.,]?\d*|[.,]\d+)$/.test(text)) throw new Error("Type a number");
+  return Number(text.replace(",", "."));
+}
+
+export const verdict = (result) =>
+  `${Math.round(result.score)} of 100, ${result.passed ? "passed" : "not passed"}`;

@@ -1,0 +1,37 @@
+// Always in view: the time, the speed and the controller's health.
+import { h, setText } from "./dom.js";
+import { clock, short } from "./format.js";
+import { loginButton } from "./login.js";
+
+function speed(values) {
+  const asked = values["Sim.Speed"] >= 1e6 ? "max" : `×${short(values["Sim.Speed"])}`;
+  return [asked, `${asked}, frozen`, "waiting for the PLC"][values["Sim.State"]];
+}
+
+export function header(session, titles) {
+  const links = titles.map((title) => h("a", { href: `#${title.toLowerCase()}` }, title));
+  const [time, pace, controller] = [h("span", { id: "time" }), h("span"), h("span")];
+  const fact = (title, value) => h("div", { class: "fact" }, h("small", {}, title), value);
+  return {
+    element: h(
+      "header",
+      {},
+      h("h1", {}, "ebullated-twin"),
+      h("nav", {}, links),
+      fact("Simulated time", time),
+      fact("Speed", pace),
+      fact("Controller", controller),
+      loginButton(session),
+    ),
+    select(title) {
+      for (const link of links) link.ariaCurrent = link.textContent === title ? "page" : null;
+    },
+    update(values) {
+      const state = values["TIC.ControllerState"];
+      setText(time, clock(values["Sim.Time"]));
+      setText(pace, speed(values));
+      setText(controller, ["none attached", "in control", "▲ LOST"][state]);
+      controller.className = state === 2 ? "badge high" : "";
+    },
+  };
+}

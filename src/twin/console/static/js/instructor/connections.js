@@ -1,0 +1,69 @@
+// Every client and link, for wiring up hardware.
+import { poller } from "../api.js";
+import { h, note, panel, redrawer, setText, table } from "../dom.js";
+
+const TITLES = [
+  "Client",
+  "Protocol",
+  "State",
+  "Roles",
+  "Output",
+  "Commands a second",
+  "Last refused",
+];
+
+function row({ name, protocol, state, roles, owns_output, rate, last_refusal: last }) {
+  const refusal =
+    last && `${new Date(last.time).toLocaleTimeString()}, ${last.target}: ${last.why}`;
+  const shownState = state.startsWith("retrying") ? h("span", { class: "problem" }, state) : state;
+  return [
+    name,
+    protocol,
+    shownState,
+    roles.length === 4 ? "all" : roles.join(", "),
+    owns_output && h("b", {}, "owns it"),
+    rate,
+    refusal,
+  ];
+}
+
+export function connections() {
+  const [list, complaint] = [h("div"), h("p", { class: "problem" })];
+  const redraw = redrawer(list, (all) => table(TITLES, all.map(row)));
+  let before = { time: 0, counts: new Map() };
+  const poll = poller("connections", 1000, ({ connections: all }) => {
+    const seconds = (performance.now() - before.time) / 1000;
+    const rate = ({ name, commands }) =>
+      before.counts.has(name)
+        ? (Math.max(commands - before.counts.get(name), 0) / seconds).toFixed(1)
+        : "";
+    redraw(all.map((each) => ({ ...each, rate: rate(each) })));
+    before = {
+      time: performance.now(),
+      counts: new Map(all.map((each) => [each.name, each.commands])),
+    };
+  });
+  return {
+    element: h(
+      "div",
+      { class: "view" },
+      panel(
+        "Connections",
+        {},
+        complaint,
+        list,
+        note(
+          "A command is one request that writes or calls. A client that has left stays listed if it was refused.",
+        ),
+      ),
+    ),
+    update(values) {
+      poll();
+      setText(
+        complaint,
+        values["TIC.Complaint"] &&
+          `The last complaint about the output: ${values["TIC.Complaint"]}`,
+      );
+    },
+  };
+}

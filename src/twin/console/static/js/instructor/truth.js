@@ -1,0 +1,41 @@
+// True against measured values, and the profiles along the bed.
+import { chart } from "../chart.js";
+import { h, panel, redrawer, table } from "../dom.js";
+import { fixed } from "../format.js";
+
+export function truth() {
+  const readings = h("div");
+  const redraw = redrawer(readings, (rows) =>
+    table(["Thermometer", "True, °C", "Measured, °C", "Error, K"], rows),
+  );
+  const temperature = chart("Temperature along the bed, °C", { leastSpan: 20 });
+  const conversion = chart("Conversion along the bed, %", {
+    leastSpan: 10,
+    xText: (share) => `${share}%`,
+  });
+  return {
+    element: panel(
+      "True values",
+      { kind: "grows tall" },
+      readings,
+      temperature.element,
+      conversion.element,
+    ),
+    update(values, station) {
+      redraw(
+        ["Top", "Middle", "Bottom"].map((name) => {
+          const [real, measured] = [values[`Reactor.True${name}`], values[`Reactor.Temp${name}`]];
+          return [
+            name,
+            fixed(real),
+            fixed(measured),
+            measured === null ? "" : fixed(measured - real),
+          ];
+        }),
+      );
+      const heights = station.conversion_profile.map((_, n, all) => (100 * n) / (all.length - 1));
+      temperature.draw(heights, [0, 100], [{ name: "top", y: values["Reactor.TempProfile"] }]);
+      conversion.draw(heights, [0, 100], [{ name: "top", y: station.conversion_profile }]);
+    },
+  };
+}

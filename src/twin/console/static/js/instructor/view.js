@@ -1,0 +1,34 @@
+// The instructor's station. Its parts get the tags, and what `station` adds to them.
+import { poller } from "../api.js";
+import { elements, updateAll } from "../controls.js";
+import { h } from "../dom.js";
+import { clockPanel } from "./clock.js";
+import { drill } from "./drill.js";
+import { faults } from "./faults.js";
+import { runs } from "./runs.js";
+import { snapshots } from "./snapshots.js";
+import { timeline } from "./timeline.js";
+import { truth } from "./truth.js";
+
+export function instructor(about) {
+  const columns = [
+    [clockPanel(about), drill(about), snapshots()],
+    [faults(about), truth()],
+    [timeline(), runs()],
+  ];
+  let station;
+  const poll = poller("station", 500, (fetched) => {
+    station = fetched;
+  });
+  return {
+    element: h(
+      "div",
+      { class: "view instructor" },
+      columns.map((parts) => h("div", { class: "column" }, elements(parts))),
+    ),
+    update(values) {
+      poll();
+      if (station) updateAll(columns.flat(), values, station);
+    },
+  };
+}

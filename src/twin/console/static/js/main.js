@@ -1,0 +1,75 @@
+// Puts the page together, and feeds the view that is showing.
+import { get } from "./api.js";
+import { banner } from "./banner.js";
+import { elements, updateAll } from "./controls.js";
+import { h } from "./dom.js";
+import { header } from "./header.js";
+import { connections } from "./instructor/connections.js";
+import { instructor } from "./instructor/view.js";
+import { forgetLogin, showLogin } from "./login.js";
+import { operator } from "./operator/view.js";
+import { follow } from "./stream.js";
+
+function run(session, about) {
+  const mayOperate = session.roles.includes("operator");
+  const views = { Operator: operator(about, mayOperate) };
+  if (session.roles.includes("instructor"))
+    Object.assign(views, { Instructor: instructor(about), Connections: connections() });
+  const [top, alarms] = [header(session, Object.keys(views)), banner(about, mayOperate)];
+  const lost = h(
+    "p",
+    { class: "lost", role: "alert", hidden: true },
+    "No connection to the plant. These values are old. Reconnecting…",
+  );
+  document.body.replaceChildren(
+    top.element,
+    lost,
+    alarms.element,
+    h("main", {}, elements(Object.values(views))),
+  );
+
+  let view;
+  function route() {
+    const title =
+      Object.keys(views).find((each) => `#${each.toLowerCase()}` === location.hash) ?? "Operator";
+    view = views[title];
+    for (const each of Object.values(views)) each.element.hidden = each !== view;
+    top.select(title);
+    view.refill?.();
+  }
+  function markLost(isLost) {
+    lost.hidden = !isLost;
+    document.body.classList.toggle("stale", isLost);
+  }
+  addEventListener("hashchange", route);
+  route();
+  follow({
+    connected(roles) {
+      if (String(roles) !== String(session.roles)) location.reload();
+      markLost(false);
+      view.refill?.();
+    },
+    values: (values) => updateAll([top, alarms, view], values),
+    lost: () => markLost(true),
+    loggedOut: forgetLogin,
+  });
+}
+
+async function start() {
+  let session;
+  let about;
+  try {
+    session = await get("session");
+    about = session.roles.length && (await get("about"));
+  } catch (error) {
+    document.body.replaceChildren(
+      h("p", { class: "lost", role: "alert" }, `${error.message}. Trying again…`),
+    );
+    setTimeout(start, 1000);
+    return;
+  }
+  if (about) run(session, about);
+  else showLogin();
+}
+
+start();

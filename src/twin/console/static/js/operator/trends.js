@@ -1,0 +1,82 @@
+// Trends on simulated time. The page keeps one window of them, and no more.
+import { get } from "../api.js";
+import { chart } from "../chart.js";
+import { elements } from "../controls.js";
+import { h, options, panel } from "../dom.js";
+import { clock } from "../format.js";
+
+const POINTS = 600;
+const WINDOWS = [
+  [15, "15 min"],
+  [60, "1 h"],
+  [240, "4 h"],
+  [480, "8 h"],
+  [1440, "24 h"],
+];
+const xSteps = [1, 2, 5, 10, 15, 30, 60, 120, 240, 480].map((minutes) => 60 * minutes);
+const [GREY, DASHED] = [{ colour: "#68707a" }, { colour: "#535b65", dash: [5, 4], width: 1.2 }];
+const CHARTS = [
+  [
+    "Bed, °C",
+    { leastSpan: 20, tall: true },
+    {
+      "Reactor.TempTop": { name: "top", ...GREY },
+      "Reactor.TempMiddle": { name: "middle", width: 2.2 },
+      "Reactor.TempBottom": { name: "bottom", ...GREY, dash: [2, 2] },
+      "TIC.Setpoint": { name: "setpoint", ...DASHED },
+    },
+  ],
+  ["Feed temperature, °C", { leastSpan: 20 }, { "Feed.Temperature": {} }],
+  [
+    "Trim, K",
+    { leastSpan: 20 },
+    { "Feed.TrimApplied": { name: "applied" }, "Feed.Trim": { name: "asked", ...DASHED } },
+  ],
+  [
+    "Conversion, %",
+    { leastSpan: 10, xText: (seconds) => clock(seconds, false) },
+    { "Reactor.Conversion": {} },
+  ],
+];
+
+export function trends() {
+  const charts = CHARTS.map(([title, style]) => chart(title, { xSteps, ...style }));
+  const choice = h("select", { "aria-label": "Trend window", onchange: refill }, options(WINDOWS));
+  const element = panel("Trends", { id: "trends", tools: choice }, elements(charts));
+  choice.value = 240;
+  let history;
+  let restores;
+  let latestRequest = 0;
+
+  async function refill() {
+    const request = ++latestRequest;
+    history = undefined;
+    const fetched = await get(`trends?minutes=${choice.value}`).catch(() => undefined);
+    if (request !== latestRequest) return;
+    history = fetched;
+    if (!fetched) restores = undefined; // so that the next values try again
+  }
+
+  function update(values) {
+    if (values["Sim.Restores"] !== restores) {
+      restores = values["Sim.Restores"];
+      refill();
+    }
+    if (!history) return;
+    const { columns, rows } = history;
+    const [now, span] = [columns.map((tag) => values[tag]), 60 * choice.value];
+    if (now[0] >= rows.at(-1)[0] + span / POINTS) rows.push(now);
+    while (rows.length > 1 && rows[1][0] < now[0] - span) rows.shift();
+    const column = (tag) => [...rows, now].map((row) => row[columns.indexOf(tag)]);
+    const from = Math.max(now[0] - span, 0);
+    for (const [n, [, , styles]] of CHARTS.entries()) {
+      charts[n].draw(
+        column("Sim.Time"),
+        [from, from + span],
+        Object.entries(styles).map(([tag, style]) => ({ ...style, y: column(tag) })),
+      );
+    }
+    element.dataset.span = `${rows[0][0]} ${rows.at(-1)[0]}`;
+  }
+  return { element, update, refill };
+}

@@ -1,0 +1,34 @@
+// The operator's screen.
+import { elements, numberEntry, updateAll } from "../controls.js";
+import { h, panel } from "../dom.js";
+import { alarmList } from "./alarm-list.js";
+import { briefing } from "./briefing.js";
+import { drawing } from "./drawing.js";
+import { faceplate } from "./faceplate.js";
+import { safety } from "./safety.js";
+import { trends } from "./trends.js";
+
+const FLOWS = {
+  "Feed.Rate": "Feed rate",
+  "Hydrogen.Pressure": "Hydrogen pressure",
+  "Recycle.Ratio": "Recycle ratio",
+};
+
+export function operator(about, mayOperate) {
+  const flows = Object.entries(FLOWS).map(([tag, label]) => numberEntry(about, tag, label));
+  const [loop, trip, drill, charts] = [faceplate(about), safety(about), briefing(), trends()];
+  const side = h(
+    "fieldset",
+    { id: "side", class: "column", disabled: !mayOperate },
+    loop.element,
+    panel("Flows", {}, elements(flows)),
+    trip.element,
+    drill.element,
+  );
+  const panels = [drawing(about), charts, alarmList(about, mayOperate)];
+  return {
+    element: h("div", { class: "view operator" }, elements(panels), side),
+    update: (values) => updateAll([loop, trip, drill, ...flows, ...panels], values),
+    refill: charts.refill,
+  };
+}

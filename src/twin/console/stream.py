@@ -1,0 +1,67 @@
+"""The WebSocket: every tag that a visitor may see, five times a second."""
+
+import asyncio
+from contextlib import suppress
+
+from starlette.exceptions import HTTPException
+from starlette.websockets import WebSocket, WebSocketDisconnect
+
+from twin.console.guard import address_of
+from twin.console.visitors import Visitors
+from twin.console.wire import as_json, finite, parse_object
+from twin.plant.roles import Role
+from twin.plant.tags import HIDDEN_TAGS
+from twin.runtime.actor import Actor
+from twin.runtime.frame import Frame, Frames
+
+MOST_STREAMS = 100
+PERIOD_S = 0.2
+_PATIENCE_S = 10.0
+_LOG_IN, _TOO_MANY = 4401, 1013
+
+
+class Streams:
+    def __init__(self, frames: Frames, visitors: Visitors) -> None:
+        self._frames, self._visitors = frames, visitors
+        self._encoded: dict[bool, tuple[Frame, str]] = {}
+        self.watchers: dict[WebSocket, Actor] = {}
+
+    def state(self, actor: Actor) -> str:
+        """Encoded once for instructors and once for the rest, however many there are."""
+        frame, sees_all = self._frames.latest, Role.INSTRUCTOR in actor.rights
+        if sees_all not in self._encoded or self._encoded[sees_all][0] is not frame:
+            values = {
+                name: finite(value)
+                for name, value in frame.values.items()
+                if sees_all or name not in HIDDEN_TAGS
+            }
+            self._encoded[sees_all] = frame, as_json({"values": values})
+        return self._encoded[sees_all][1]
+
+    async def serve(self, socket: WebSocket) -> None:
+        await socket.accept()
+        # Starlette raises RuntimeError for a socket that has just closed.
+        with suppress(WebSocketDisconnect, TimeoutError, RuntimeError):
+            try:
+                await socket.close(await self._until_refused(socket))
+            finally:
+                self.watchers.pop(socket, None)
+
+    async def _until_refused(self, socket: WebSocket) -> int:
+        """Returns the code to close with."""
+        async with asyncio.timeout(_PATIENCE_S):
+            first = await socket.receive()
+        try:
+            (token,) = parse_object(first.get("text") or "", token=str)
+        except HTTPException:
+            return _LOG_IN
+        if len(self.watchers) >= MOST_STREAMS:
+            return _TOO_MANY
+        while visitor := self._visitors.find(address_of(socket), token):
+            async with asyncio.timeout(_PATIENCE_S):
+                if socket not in self.watchers:
+                    self.watchers[socket] = visitor.actor
+                    await socket.send_text(as_json({"roles": sorted(visitor.actor.rights)}))
+                await socket.send_text(self.state(visitor.actor))
+            await asyncio.sleep(PERIOD_S)
+        return _LOG_IN

@@ -1,0 +1,48 @@
+"""JSON, in and out."""
+
+import json
+import math
+from typing import Any
+
+from starlette.exceptions import HTTPException
+from starlette.requests import ClientDisconnect, Request
+from starlette.responses import Response
+
+LARGEST_BODY_BYTES = 200_000
+
+
+def finite(value: Any) -> Any:
+    """JSON has no NaN, so a Bad value is null."""
+    return None if isinstance(value, float) and not math.isfinite(value) else value
+
+
+def as_json(data: Any) -> str:
+    return json.dumps(data, separators=(",", ":"))
+
+
+def reply(data: Any, status: int = 200) -> Response:
+    text = data if isinstance(data, str) else as_json(data)
+    return Response(text, status, {"cache-control": "no-store"}, "application/json")
+
+
+async def read_body(request: Request) -> bytes:
+    body = b""
+    try:
+        async for chunk in request.stream():
+            if len(body := body + chunk) > LARGEST_BODY_BYTES:
+                raise HTTPException(413, f"the limit is {LARGEST_BODY_BYTES // 1000} kB")
+    except ClientDisconnect:
+        raise HTTPException(400, "the request was cut short") from None
+    return body
+
+
+def parse_object(text: bytes | str, **kinds: type) -> list[Any]:
+    """The values of a JSON object that has these keys, of these types."""
+    try:
+        data = json.loads(text)
+        json.dumps(data, ensure_ascii=False).encode()  # half a surrogate pair cannot be stored
+        if all(isinstance(data[key], kind) for key, kind in kinds.items()):
+            return [data[key] for key in kinds]
+    except (ValueError, TypeError, KeyError, RecursionError):
+        pass
+    raise HTTPException(400, f"send a JSON object with {' and '.join(kinds)}")
