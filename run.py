@@ -35,8 +35,9 @@ def set_up(*, developer: bool) -> None:
         "pip",
         "install",
         "--quiet",
-        "--no-compile",
         "--disable-pip-version-check",
+        # Python compiles only what it uses, unless it has been told to keep nothing.
+        "--compile" if sys.dont_write_bytecode else "--no-compile",
     ]
     if subprocess.call([*install, "-e", "." + "[dev]" * developer], cwd=ROOT, stdout=sys.stderr):
         sys.exit("Could not install the dependencies; pip says why above.")
