@@ -85,7 +85,7 @@ def test_one_thermometer_does_not_trip_and_two_do():
 
 @pytest.mark.parametrize("mode", [(), ("--lockstep",)], ids=["paced", "lockstep"])
 async def test_a_trip_latches_outlasts_the_plc_and_resets_only_when_safe(start, mode):
-    twin = start(Twin("up", *mode, "--speed", 600))
+    twin = start(Twin("up", *mode, "--speed", 60))  # slow enough for the bed to stay warm
     url = ("--url", twin.url)
     async with connect(twin.url, "test") as plant:
         await write(plant, {"Safety.EmergencyStop": True})
@@ -94,7 +94,7 @@ async def test_a_trip_latches_outlasts_the_plc_and_resets_only_when_safe(start, 
             "cause is still there: emergency stop"
             in run("twin", "set", "Safety.Reset", "true", *url).stderr
         )
-        await write(plant, {"Safety.EmergencyStop": False, "Fault.TopSensorBias": 40})
+        await write(plant, {"Safety.EmergencyStop": False, "Fault.TopSensorBias": 100})
         first = twin.plc
         first.kill()
         await until(plant, "TIC.Owner", lambda owner: owner and f" {first.pid} " not in owner)
@@ -107,6 +107,7 @@ async def test_a_trip_latches_outlasts_the_plc_and_resets_only_when_safe(start, 
         ]
         await write(plant, {"Fault.TopSensorBias": 0, "Safety.Reset": True})
         await until(plant, "Hydrogen.PressureMeasured", 100)
+        await write(plant, {"Sim.Speed": 600})
         await until(plant, "Feed.Trim", lambda trim_k: trim_k > 0)
 
 

@@ -219,7 +219,7 @@ async def test_a_session_cannot_be_used_or_taken_from_another_channel(site, twin
             with pytest.raises(error):
                 await thief.activate_session(*login)
             thief.disconnect_socket()
-        assert await owner.get_node(node_id("Sim.Paused")).read_value()
+        assert await owner.get_node(node_id("Sim.Lockstep")).read_value()
     assert await snapshot(site, twin) == before
 
 
