@@ -6,7 +6,7 @@ import sys
 import tempfile
 from collections.abc import Iterator
 from pathlib import Path
-from time import perf_counter
+from time import perf_counter, time
 
 import numpy as np
 
@@ -25,7 +25,7 @@ def record_lateness() -> None:
     path, samples, run = Path(sys.argv.pop(1)), [], Engine.run
 
     async def recording(engine: Engine) -> None:
-        engine.on_lateness.append(samples.append)
+        engine.on_lateness.append(lambda late_s: samples.append((time(), late_s)))
         try:
             await run(engine)
         finally:
@@ -35,8 +35,8 @@ def record_lateness() -> None:
     main()
 
 
-async def empty_loop(url: str) -> tuple[list[float], float]:
-    """Its own lateness, and how far the plant's clock moved from the wall clock meanwhile."""
+async def empty_loop(url: str) -> tuple[list[tuple[float, float]], float]:
+    """Its own times and lateness, and how far the plant's clock moved from the wall clock."""
 
     async def lead_s() -> float:
         # Sim.Time moves in steps, so its greatest lead over many reads is the moment of a step.
@@ -47,7 +47,7 @@ async def empty_loop(url: str) -> tuple[list[float], float]:
     before_s, samples, began = await lead_s(), [], perf_counter()
     for tick in range(1, TICKS + 1):
         await asyncio.sleep(began + tick * TICK_S - perf_counter())
-        samples.append(perf_counter() - began - tick * TICK_S)
+        samples.append((time(), perf_counter() - began - tick * TICK_S))
     return samples, await lead_s() - before_s
 
 
@@ -61,7 +61,12 @@ def measure() -> Iterator[Figure]:
             twin.popen.terminate()
             twin.wait()
         ours = json.loads(path.read_text())
-    empty_ms, ours_ms = (1e3 * np.percentile(samples, 99) for samples in (empty, ours))
+    # The same seconds for both, which leaves out the bursts of reads that measure the drift.
+    first, last = empty[0][0], empty[-1][0]
+    empty_ms, ours_ms = (
+        1e3 * np.percentile([late_s for at, late_s in samples if first <= at <= last], 99)
+        for samples in (empty, ours)
+    )
     yield Figure("p99 lateness: empty asyncio loop", empty_ms, "ms")
     yield Figure("p99 lateness: plant", ours_ms, "ms", most=round(empty_ms + 1, 2))
     yield Figure(
