@@ -1,8 +1,6 @@
 """The instructor's and the operator's commands: faults, alarms, snapshots, backtrack and reset."""
 
 import json
-from collections.abc import Iterator
-from contextlib import contextmanager
 from pathlib import Path
 from typing import Annotated
 
@@ -19,7 +17,7 @@ from twin.plant.alarm_table import ALARM_STATES, ALARMS
 from twin.plant.alarms import find_alarm
 from twin.plant.faults import FAULTS, SHAPES, find_fault, shaped
 from twin.plant.methods import METHODS
-from twin.plant.refusal import RefusedError
+from twin.plant.refusal import refusal_as
 from twin.recording.snapshots import SnapshotFolder
 from twin.scenarios.feed_history import read_feed_history
 
@@ -30,14 +28,6 @@ snapshots = typer.Typer(help="Save, restore, list and remove snapshots.", rich_m
 Name = Annotated[str, typer.Argument(metavar="NAME")]
 NameOrAll = Annotated[str, typer.Argument(metavar="NAME|all")]
 Minutes = Annotated[str, typer.Argument(metavar="MINUTES")]
-
-
-@contextmanager
-def _as_input_error() -> Iterator[None]:
-    try:
-        yield
-    except RefusedError as refusal:
-        raise InputError(str(refusal)) from None
 
 
 @faults.command("list")
@@ -59,7 +49,7 @@ def inject(
     ] = 0,
 ) -> None:
     """Start a fault."""
-    with _as_input_error():
+    with refusal_as(InputError):
         tag = find_fault(name)
         if tag.span and not size:
             raise InputError(f"{tag.name} needs a size, of {tag.range_text} {tag.unit}")
@@ -88,7 +78,7 @@ def play(
 @with_option_groups
 def clear(plant: ConnectOptions, name: NameOrAll = "all") -> None:
     """End a fault, or all of them."""
-    with _as_input_error():
+    with refusal_as(InputError):
         name = name if name.lower() == "all" else find_fault(name).name
     call_method(plant, "Fault.Clear", name)
     print(f"Cleared {name}")
@@ -111,7 +101,7 @@ def list_alarms(plant: ConnectOptions) -> None:
 @with_option_groups
 def acknowledge(plant: ConnectOptions, name: NameOrAll = "all") -> None:
     """Acknowledge an alarm, or all of them."""
-    with _as_input_error():
+    with refusal_as(InputError):
         name = name if name.lower() == "all" else find_alarm(name)
     call_method(plant, "Alarm.Acknowledge", name)
     print(f"Acknowledged {name}")
@@ -121,7 +111,7 @@ def acknowledge(plant: ConnectOptions, name: NameOrAll = "all") -> None:
 @with_option_groups
 def shelve(plant: ConnectOptions, name: Name, text: Minutes) -> None:
     """Silence an alarm for a simulated time; 0 unshelves it."""
-    with _as_input_error():
+    with refusal_as(InputError):
         name, minutes = find_alarm(name), parse_value(METHODS["Alarm.Shelve"].inputs[1], text)
     call_method(plant, "Alarm.Shelve", name, minutes)
     print(f"Shelved {name} for {minutes:g} min")

@@ -10,7 +10,6 @@ from typing import Any
 from plc.common.errors import InputError
 from twin.recording.run_file import all_runs, find_run
 from twin.scenarios.drill import Drill
-from twin.scenarios.scenario import Scenario
 
 MOST_LISTED = 50
 _PATIENCE_S = 120
@@ -22,10 +21,8 @@ def recent_runs(data_dir: Path) -> list[dict[str, Any]]:
     for run in reversed(all_runs(data_dir)[-MOST_LISTED:]):
         with suppress(InputError, KeyError, TypeError, ValueError):
             facts = run.facts()
-            saved, result = facts["last"]["drill"], None
-            if saved:
-                scenario = Scenario.model_validate_json(saved["scenario"])
-                result = Drill(scenario, saved["seed"], saved).result()
+            saved = facts["last"]["drill"]
+            result = Drill.restored(saved).result() if saved else None
             runs.append(
                 {
                     "name": run.name,

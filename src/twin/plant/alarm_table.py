@@ -3,12 +3,12 @@
 import math
 from collections.abc import Callable, Mapping
 from dataclasses import KW_ONLY, dataclass
+from typing import Literal
 
 from plc.temperature import TRIM_HIGH_K, TRIM_LOW_K
 
 Values = Mapping[str, float]
 ALARM_STATES = ("normal", "unacknowledged", "acknowledged", "returned", "shelved", "shelved active")
-PRIORITIES = ("low", "medium", "high", "critical")
 
 
 @dataclass(frozen=True)
@@ -16,7 +16,7 @@ class Alarm:
     """Active once `watch` has been past `limit` for `delay_s`, until it is back by `deadband`."""
 
     message: str
-    priority: str
+    priority: Literal["low", "medium", "high", "critical"]
     watch: Callable[[Values], float]  # NaN leaves the alarm as it is
     _: KW_ONLY
     cause: str

@@ -3,9 +3,8 @@
 from collections.abc import Iterator
 from dataclasses import dataclass
 
-from plc.common.errors import did_you_mean
 from twin.plant.alarm_table import ALARM_STATES, ALARMS, Values
-from twin.plant.refusal import Reason, RefusedError
+from twin.plant.refusal import Reason, RefusedError, find_named
 
 
 @dataclass
@@ -26,13 +25,7 @@ class AlarmState:
 
 
 def find_alarm(name: str) -> str:
-    """By its tag, with or without the prefix, in any case."""
-    for full in ALARMS:
-        if name.lower() in (full.lower(), full.partition(".")[2].lower()):
-            return full
-    raise RefusedError(
-        Reason.OUT_OF_RANGE, f"no alarm is named {name[:60]}{did_you_mean(name[:60], ALARMS)}"
-    )
+    return find_named("alarm", name, ALARMS)
 
 
 class Alarms:

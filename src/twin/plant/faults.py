@@ -6,9 +6,8 @@ from bisect import bisect_right
 from collections.abc import Iterator, Sequence
 from typing import Any, NamedTuple
 
-from plc.common.errors import did_you_mean
 from twin.plant.config import LARGEST_DISTURBANCE_K, LOCATIONS
-from twin.plant.refusal import Reason, RefusedError
+from twin.plant.refusal import Reason, RefusedError, find_named
 from twin.plant.roles import Role
 from twin.plant.tag import Kind, Tag
 
@@ -89,13 +88,7 @@ SENSOR_FAILURES = tuple(sensor_fault(location, "Failed") for location in LOCATIO
 
 
 def find_fault(name: str) -> Tag:
-    """By its tag, with or without the prefix, in any case."""
-    for full, tag in FAULTS.items():
-        if name.lower() in (full.lower(), full.partition(".")[2].lower()):
-            return tag
-    raise RefusedError(
-        Reason.OUT_OF_RANGE, f"no fault is named {name[:60]}{did_you_mean(name[:60], FAULTS)}"
-    )
+    return FAULTS[find_named("fault", name, FAULTS)]
 
 
 class Waveform(NamedTuple):

@@ -1,6 +1,10 @@
 """Why a command was refused. Each protocol turns the reason into its own code."""
 
+from collections.abc import Collection, Iterator
+from contextlib import contextmanager
 from enum import StrEnum, auto
+
+from plc.common.errors import did_you_mean
 
 
 class Reason(StrEnum):
@@ -25,3 +29,22 @@ class RefusedError(Exception):
     def __init__(self, reason: Reason, message: str) -> None:
         super().__init__(message)
         self.reason = reason
+
+
+@contextmanager
+def refusal_as(kind: type[Exception]) -> Iterator[None]:
+    """For input that is checked before it reaches a plant."""
+    try:
+        yield
+    except RefusedError as refusal:
+        raise kind(str(refusal)) from None
+
+
+def find_named(what: str, name: str, tags: Collection[str]) -> str:
+    """One of `tags`, given with or without its prefix, in any case."""
+    for full in tags:
+        if name.lower() in (full.lower(), full.partition(".")[2].lower()):
+            return full
+    raise RefusedError(
+        Reason.OUT_OF_RANGE, f"no {what} is named {name[:60]}{did_you_mean(name[:60], tags)}"
+    )

@@ -3,7 +3,7 @@
 import random
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Any, Generic, TypeVar
+from typing import Any, Generic, Self, TypeVar
 
 from twin.scenarios.conditions import parse_condition
 from twin.scenarios.scenario import Cue, Objective, Scenario
@@ -71,6 +71,10 @@ class Drill:
         if saved:
             self.tally = Tally(**_copied(saved["tally"]))
         self._json = scenario.as_json()
+
+    @classmethod
+    def restored(cls, saved: Mapping[str, Any]) -> Self:
+        return cls(Scenario.model_validate_json(saved["scenario"]), saved["seed"], saved)
 
     def snapshot(self) -> dict[str, Any]:
         return {

@@ -1,19 +1,16 @@
 """What a scenario is. Everything is checked here, before anything starts."""
 
-from collections.abc import Iterator
-from contextlib import contextmanager
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, model_validator
 
 from plc.common.errors import did_you_mean
 from twin.plant.faults import find_fault, history, shaped
-from twin.plant.refusal import RefusedError
+from twin.plant.refusal import refusal_as
 from twin.plant.roles import Role
 from twin.plant.tags import HIDDEN_TAGS, TAGS
 from twin.scenarios.conditions import READABLE, parse_condition
 
-FORMAT_VERSION = 1
 LONGEST_MIN = 10_000
 
 _SETTABLE = {
@@ -21,14 +18,6 @@ _SETTABLE = {
     for key, name in READABLE.items()
     if TAGS[name].writer in (Role.OPERATOR, Role.INSTRUCTOR)
 }
-
-
-@contextmanager
-def _as_value_error() -> Iterator[None]:
-    try:
-        yield
-    except RefusedError as refusal:
-        raise ValueError(str(refusal)) from None
 
 
 def _settings(given: Any) -> dict[str, Any]:
@@ -49,7 +38,7 @@ def _settings(given: Any) -> dict[str, Any]:
             if value.lower() not in tag.choices:
                 raise ValueError(f"{tag.name} is one of {', '.join(tag.choices)}")
             value = tag.choices.index(value.lower())
-        with _as_value_error():
+        with refusal_as(ValueError):
             settings[tag.name] = tag.checked(value)
     return settings
 
@@ -106,7 +95,7 @@ class Event(Cue):
     def _makes_sense(self) -> Self:
         if not (self.fault or self.set):
             raise ValueError("an event needs a fault, a history or something to set")
-        with _as_value_error():
+        with refusal_as(ValueError):
             if self.fault and self.points is not None:
                 history(find_fault(self.fault), self.points, now_s=0)
             elif self.fault:

@@ -100,11 +100,7 @@ class Simulation:
                 if TAGS[name].writer:
                     TAGS[name].checked(value)
             alarms = Alarms({name: AlarmState(**state) for name, state in saved["alarms"].items()})
-            drill = saved["drill"] and Drill(
-                Scenario.model_validate_json(saved["drill"]["scenario"]),
-                saved["drill"]["seed"],
-                saved["drill"],
-            )
+            drill = saved["drill"] and Drill.restored(saved["drill"])
             rest = str(saved["memory"]), int(saved["controller_state"]), int(saved["next_trend_ns"])
         except (KeyError, TypeError, ValueError, AttributeError, RefusedError) as error:
             raise RefusedError(
