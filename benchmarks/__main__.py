@@ -3,7 +3,7 @@
 import importlib
 import sys
 
-NAMES = ("kernel", "lockstep", "tick", "start", "subscribers", "recovery", "consoles")
+NAMES = ("kernel", "ensemble", "sweep", "lockstep", "tick", "start", "subscribers", "recovery", "consoles")
 
 
 def main(names: list[str]) -> int:

@@ -34,7 +34,8 @@ def allowed(section: type[Settings], key: str) -> str:
     """What a setting may be, in words."""
     field = section.model_fields[key]
     if field.metadata:
-        return "a number from {:g} to {:g}".format(*limits(section, key))
+        low, high = limits(section, key)
+        return f"a {'whole ' * (field.annotation is int)}number from {low:g} to {high:g}"
     if field.annotation is bool:
         return "true or false"
     return " or ".join(f'"{choice}"' for choice in get_args(field.annotation))
@@ -119,6 +120,8 @@ class _SettingsFile(Generic[S]):
         value = error["input"]
         if error["type"] == "extra_forbidden":
             message = _unknown(self._sections, place, value)
+        elif error["type"] == "value_error":
+            message = str(error["ctx"]["error"])
         elif len(place) == 1:
             message = f"{place[0]} must be a section, written [{place[0]}]"
         else:

@@ -6,9 +6,9 @@ Nothing is remembered between calls, so the result depends on the arguments alon
 import math
 
 from twin.model.arrays import Array
-from twin.model.equations import CONVERSION, TEMPERATURE, Coefficients, arrhenius, balances
+from twin.model.equations import Coefficients, arrhenius, balances, halves
 from twin.model.jit import inlined, kernel
-from twin.model.simd import Lanes, largest, load, maximum, minimum, store
+from twin.model.simd import Lanes, largest, maximum, minimum, store
 
 _LONGEST_MIN = 0.25
 _SHORTEST_MIN = 1e-12
@@ -56,7 +56,7 @@ def _attempt(
 @inlined
 def integrate(state: Array, c: Coefficients, trim_k: float, minutes: float) -> None:
     """Move `state` on, in place, with the inputs held."""
-    x, t = load(state, CONVERSION), load(state, TEMPERATURE)
+    x, t = halves(state, c)
     # No node may exchange more than its content in one sub-step. That is stricter than stability,
     # and keeps each value between its neighbours'.
     exchange = max(c.mass.from_below + c.mass.from_above, c.heat.from_below + c.heat.from_above)
@@ -75,8 +75,8 @@ def integrate(state: Array, c: Coefficients, trim_k: float, minutes: float) -> N
         growth = 0.8 * math.sqrt(math.sqrt(_TOLERANCE_K / math.sqrt(error)))
         growth = min(growth, 2.0) if growth > 0.1 else 0.1  # a NaN shrinks the step too
         limit = min(h * growth, 0.95 / (exchange + rate_constant), _LONGEST_MIN)
-    store(state, CONVERSION, x)
-    store(state, TEMPERATURE, t)
+    store(state, 0, x)
+    store(state, len(c.heights), t)
 
 
 @kernel()

@@ -9,13 +9,23 @@ from typing import Any, TypeVar, cast
 
 from numba import njit
 from numba.core.caching import FunctionCache
+from numba.extending import register_jitable
 
 F = TypeVar("F", bound=Callable[..., Any])
 
 
 def inlined(function: F) -> F:
-    """Compile a helper into each kernel that calls it."""
-    return cast(F, njit(function, forceinline=True, error_model="numpy", no_cpython_wrapper=True))
+    """Compile a helper into each kernel that calls it.
+
+    It may not allocate. In return it counts no references to arrays, which costs atomic operations.
+    """
+    options = {"forceinline": True, "error_model": "numpy", "no_cpython_wrapper": True}
+    return cast(F, njit(function, _nrt=False, **options))
+
+
+def also_compiled(function: F) -> F:
+    """A plain Python function that compiled code may call too."""
+    return cast(F, register_jitable(error_model="numpy", _nrt=True)(function))
 
 
 def kernel(*also_calls: Callable[..., Any]) -> Callable[[F], F]:

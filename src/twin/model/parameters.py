@@ -1,6 +1,8 @@
 """What a user can set of the model, with the allowed ranges. docs/model.md has the equations."""
 
-from pydantic import BaseModel, ConfigDict, Field
+from typing import Self
+
+from pydantic import BaseModel, ConfigDict, Field, model_validator
 
 
 class Settings(BaseModel):
@@ -12,7 +14,7 @@ class Settings(BaseModel):
 class Reactor(Settings):
     """The reactor's constants. Each `title` is the symbol in the equations."""
 
-    # Above a Péclet number of 40 (2 per interval) central differences oscillate along the bed.
+    # Above a Péclet number of 2 per interval central differences oscillate along the bed.
     peclet_mass: float = Field(default=9.668, ge=2, le=40, title="Pe_mass")
     peclet_heat: float = Field(default=11.378, ge=2, le=40, title="Pe_heat")
     adiabatic_rise_k: float = Field(default=98.164, ge=0, le=300, title="dT_ad")
@@ -21,6 +23,17 @@ class Reactor(Settings):
     residence_time_min: float = Field(default=120.0, ge=1, le=10000, title="tau")
     mass_capacity: float = Field(default=1.0, ge=0.25, le=20, title="h")
     heat_capacity: float = Field(default=2.0, ge=0.25, le=20, title="g4")
+    intervals: int = Field(default=20, ge=10, le=100, title="M")
+
+    @model_validator(mode="after")
+    def _fits_the_grid(self) -> Self:
+        for key in ("peclet_mass", "peclet_heat"):
+            if (value := getattr(self, key)) > 2 * self.intervals:
+                raise ValueError(
+                    f"{key} = {value:g} is too high for {self.intervals} intervals; "
+                    f"it must be at most {2 * self.intervals}"
+                )
+        return self
 
 
 class Operation(Settings):

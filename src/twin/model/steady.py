@@ -1,24 +1,27 @@
 """Steady states. With recycle there can be a hot and a cold one for the same feed."""
 
+import math
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
 from twin.model.arrays import Array
 from twin.model.equations import (
-    INTERVALS,
+    HEIGHTS,
+    HIGHEST_POWER,
     SENSOR_NODES,
-    STATE_SIZE,
+    ZERO_CELSIUS_K,
     Coefficients,
     coefficients,
-    derivatives,
+    jacobian,
     profiles,
 )
-from twin.model.integrator import advance
+from twin.model.jit import also_compiled, kernel
 from twin.model.parameters import Operation, Reactor
 
-_SCALE = np.repeat([100.0, 1.0], INTERVALS)  # one point of conversion weighs as one kelvin
-_MOST_ROUNDS = 200
+_MOST_ROUNDS = 200_000
+_SETTLED_K = 1e-11
 
 
 class NoSteadyStateError(ValueError):
@@ -27,79 +30,86 @@ class NoSteadyStateError(ValueError):
 
 @dataclass(frozen=True)
 class SteadyState:
-    """A steady state with no trim. The profiles have all 21 nodes."""
+    """A steady state with no trim. The profiles are at the 21 `HEIGHTS`, on any grid."""
 
     state: Array
     conversion_pct: Array
     temperature_c: Array
-    stable: bool
+    coefficients: Coefficients
 
     @property
     def sensor_temperatures_c(self) -> tuple[float, ...]:
         """Bottom, middle and top."""
         return tuple(float(self.temperature_c[node]) for node in SENSOR_NODES)
 
+    @cached_property
+    def stable(self) -> bool:
+        return bool(np.linalg.eigvals(jacobian(self.state, self.coefficients)).real.max() < 0)
+
 
 def steady_state(reactor: Reactor, operation: Operation, *, cold: bool = False) -> SteadyState:
     """The steady state that a hot, reacting bed settles to, or with `cold` one full of feed."""
     if operation.feed_rate_pct == 0:
         raise NoSteadyStateError("with no feed the reactor is a batch, and has no steady state")
-    # Steady states do not depend on the time constants. Equal capacities damp the oscillations
-    # that would keep the search from settling.
-    search = coefficients(
-        reactor.model_copy(
-            update={"residence_time_min": 1.0, "mass_capacity": 1.0, "heat_capacity": 1.0}
-        ),
-        operation,
-    )
-    start = 0.0 if cold else 1.0
-    state = _settle(np.repeat([start, search.feed_c + start * search.rise_k], INTERVALS), search)
-
-    actual = coefficients(reactor, operation)
-    stable = np.linalg.eigvals(_jacobian(state, actual)).real.max() < 0
-    both = np.empty((2, INTERVALS + 1))
-    profiles(state, actual, 0.0, both)
-    return SteadyState(state, 100 * both[0], both[1], bool(stable))
+    c = coefficients(reactor, operation)
+    state, both = np.empty(2 * reactor.intervals), np.empty((2, len(HEIGHTS)))
+    if not _settle(state, c, cold):
+        raise NoSteadyStateError(
+            "no steady state was found: the bed is on the edge of losing its reaction; "
+            "change the feed temperature a little"
+        )
+    profiles(state, c, 0.0, both)
+    return SteadyState(state, 100 * both[0], both[1], c)
 
 
-def _rates(state: Array, c: Coefficients) -> Array:
-    out = np.empty(STATE_SIZE)
-    derivatives(state, c, 0.0, out)
-    return out
+@also_compiled
+def settle(state: Array, c: Coefficients, cold: bool) -> bool:
+    """Fill `state`, and say whether it is steady.
+
+    At given temperatures the mass balance is linear, and so is the heat balance for a given
+    reaction. Solving the two in turn moves the bed as time would, so it ends on the right branch.
+    """
+    n, mass, heat = len(c.heights), c.mass, c.heat
+    rates, passed, rises = np.empty(n), np.empty(n), np.empty(n)
+    rise_k = c.rise_k * (mass.from_below - mass.from_above) / (heat.from_below - heat.from_above)
+    state[n : 2 * n] = c.feed_c + (0.0 if cold else rise_k)
+    for _ in range(_MOST_ROUNDS):
+        # Down from the outlet: the share of the oil that is lost from the node below to each.
+        loss = 0.0
+        for i in range(n - 2, -1, -1):
+            power = c.power_offset - c.power_slope / (state[n + i] + ZERO_CELSIUS_K)
+            rates[i] = math.exp2(min(power, HIGHEST_POWER))
+            sink = rates[i] + mass.from_above * loss
+            share = 1.0 / (mass.from_below + sink)
+            passed[i] = mass.from_below * share
+            state[i] = loss = sink * share
+        # Up again, as shares of the oil at node 0, which the inlet's condition then gives.
+        left, gone = 1.0, 0.0
+        for i in range(n - 1):
+            gone += left * state[i]
+            left *= passed[i]
+            state[i], rates[i] = left, rates[i] * left
+        oil = mass.feed_share / (
+            mass.feed_share + mass.outlet_share * gone + mass.first_share * loss
+        )
+
+        step_k = total_k = 0.0
+        for i in range(n - 2, -1, -1):
+            step_k = (c.rise_k * oil * rates[i] + heat.from_above * step_k) / heat.from_below
+            rises[i] = step_k
+            total_k += step_k
+        t = c.feed_c + (heat.outlet_share * total_k + heat.first_share * step_k) / heat.feed_share
+        change_k = 0.0
+        for i in range(n - 1):
+            t += rises[i]
+            change_k = max(change_k, abs(t - state[n + i]))
+            state[i], state[n + i] = max(1.0 - oil * state[i], 0.0), t
+        state[n - 1], state[2 * n - 1] = state[n - 2], t
+        if change_k < _SETTLED_K:
+            return math.isfinite(t)
+    return False
 
 
-def _jacobian(state: Array, c: Coefficients) -> Array:
-    steps = np.diag(1e-4 / _SCALE)
-    return np.array(
-        [(_rates(state + d, c) - _rates(state - d, c)) / (2 * d.sum()) for d in steps]
-    ).T
-
-
-def _newton(state: Array, c: Coefficients) -> Array:
-    """From close by. Importing scipy.optimize for this would add a quarter to a plant's start."""
-    for _ in range(8):
-        step = np.linalg.solve(_jacobian(state, c), _rates(state, c))
-        size = np.abs(step * _SCALE).max()
-        state = state - step / max(size / 5, 1.0)
-        if size < 1e-11:
-            break
-    return state
-
-
-def _settle(state: Array, c: Coefficients) -> Array:
-    """Follow the bed in time, so as to end on its branch, and let Newton's method finish."""
-    for round_ in range(_MOST_ROUNDS):
-        before = state.copy()
-        advance(state, c, 0.0, 2.0)
-        last = round_ == _MOST_ROUNDS - 1
-        if not last and np.abs((state - before) * _SCALE).max() > 0.01:
-            continue
-        root = _newton(state, c)
-        near = last or np.abs((root - state) * _SCALE).max() < 0.5
-        if near and np.abs(_rates(root, c) * _SCALE).max() < 1e-7:
-            root[:INTERVALS] = root[:INTERVALS].clip(0.0, 1.0)
-            return root
-    raise NoSteadyStateError(
-        "no steady state was found: the bed is on the edge of losing its reaction; "
-        "change the feed temperature a little"
-    )
+@kernel()
+def _settle(state: Array, c: Coefficients, cold: bool) -> bool:
+    return settle(state, c, cold)

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from twin.model.equations import INTERVALS, OUTLET, SENSOR_NODES, STATE_SIZE, coefficients, profiles
+from twin.model.equations import HEIGHTS, SENSOR_NODES, coefficients, profiles
 from twin.plant import process
 from twin.plant.config import LOCATIONS, MODES, PlantConfig
 from twin.plant.faults import FAULTS, Waveform
@@ -41,7 +41,7 @@ class Plant:
         self.config, self.seed = config, seed
         self._steady, self._state, self._lags = process.start(config)
         self._random = np.random.default_rng(seed)
-        self._profiles = np.empty((2, INTERVALS + 1))
+        self._profiles = np.empty((2, len(HEIGHTS)))
         self.time_ns = 0  # whole, so that sums of steps are exact
         self.waveforms: dict[str, Waveform] = {}
         self._measured: dict[str, Value] = {}
@@ -86,8 +86,9 @@ class Plant:
 
     def fill_cold(self, temperature_c: float) -> None:
         """Put unconverted oil of one temperature throughout the bed."""
-        self._state[:INTERVALS] = 0.0
-        self._state[INTERVALS:STATE_SIZE] = self._state[process.SENSORS :] = temperature_c
+        n = self.config.reactor.intervals
+        self._state[:n] = 0.0
+        self._state[n : 2 * n] = self._state[process.SENSORS :] = temperature_c
         self._measure(0.0)
 
     def step(self, duration_ns: int) -> None:
@@ -227,7 +228,7 @@ class Plant:
         profiles(self._state, self._coefficients, applied_k, self._profiles)
         profile_c = tuple(self._profiles[1].tolist())
         self._measured = {
-            "Reactor.Conversion": 100.0 * float(self._state[OUTLET]),
+            "Reactor.Conversion": 100.0 * float(self._profiles[0, -1]),
             "Reactor.TempProfile": profile_c,
             "Reactor.TempHighest": max(profile_c[1:]),
             **{

@@ -9,16 +9,14 @@ from typing import NamedTuple
 import numpy as np
 
 from twin.model.arrays import Array
-from twin.model.equations import SENSOR_NODES, STATE_SIZE, TEMPERATURE, Coefficients
+from twin.model.equations import SENSOR_NODES, Coefficients, at_station
 from twin.model.integrator import integrate
 from twin.model.jit import inlined, kernel
 from twin.model.parameters import Operation, limits
 from twin.model.steady import SteadyState, steady_state
 from twin.plant.config import LOCATIONS, Controller, PlantConfig
 
-APPLIED_TRIM = STATE_SIZE
-SENSORS = STATE_SIZE + 1
-_SENSED = tuple(TEMPERATURE + node - 1 for node in SENSOR_NODES)
+APPLIED_TRIM, SENSORS = -4, -3
 _LAG_SLICE_S = 1.0
 
 
@@ -61,12 +59,17 @@ def disturbed_feed_c(operation: Operation, disturbance_k: float) -> float:
 
 
 @inlined
-def _decay(seconds: float, lag_s: float) -> tuple[float, float]:
+def decay(seconds: float, lag_s: float) -> tuple[float, float]:
     """The share of a gap that a first-order lag leaves at the end of a time, and on average."""
     if lag_s == 0.0:
         return 0.0, 0.0
     closed = -math.expm1(-seconds / lag_s)
     return 1.0 - closed, closed * lag_s / seconds
+
+
+@inlined
+def _true_c(state: Array, c: Coefficients, sensor: int) -> float:
+    return at_station(state, len(c.heights), SENSOR_NODES[sensor], len(c.heights))
 
 
 @inlined
@@ -76,20 +79,20 @@ def move(state: Array, c: Coefficients, lags: Lags, trim_k: float, seconds: floa
         integrate(state, c, trim_k, seconds / 60.0)
         state[APPLIED_TRIM] = trim_k
         for sensor in range(3):
-            state[SENSORS + sensor] = state[_SENSED[sensor]]
+            state[SENSORS + sensor] = _true_c(state, c, sensor)
         return
 
     slices = math.ceil(seconds / _LAG_SLICE_S)
     each_s = seconds / slices
-    trim_left, trim_left_on_average = _decay(each_s, lags.actuator_s)
-    sensor_left, sensor_left_on_average = _decay(each_s, lags.sensor_s)
+    trim_left, trim_left_on_average = decay(each_s, lags.actuator_s)
+    sensor_left, sensor_left_on_average = decay(each_s, lags.sensor_s)
     for _ in range(slices):
-        before = (state[_SENSED[0]], state[_SENSED[1]], state[_SENSED[2]])
+        before = (_true_c(state, c, 0), _true_c(state, c, 1), _true_c(state, c, 2))
         gap = state[APPLIED_TRIM] - trim_k
         integrate(state, c, trim_k + gap * trim_left_on_average, each_s / 60.0)
         state[APPLIED_TRIM] = trim_k + gap * trim_left
         for sensor in range(3):  # exact for a temperature that changes evenly over the slice
-            true = state[_SENSED[sensor]]
+            true = _true_c(state, c, sensor)
             state[SENSORS + sensor] = (
                 true
                 + (state[SENSORS + sensor] - before[sensor]) * sensor_left

@@ -1,24 +1,21 @@
 """An offline run of the closed loop, compiled from the live plant's step and the PLC's PI law."""
 
-import math
 from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 
 from plc.blocks import pi_law
-from plc.common.errors import InputError
 from plc.temperature import TRIM_HIGH_K, TRIM_LOW_K
 from twin.model.arrays import Array
-from twin.model.equations import CONVERSION, OUTLET, Coefficients, coefficients
+from twin.model.equations import Coefficients, coefficients
 from twin.model.jit import inlined, kernel
 from twin.plant import process
 from twin.plant.config import LOCATIONS, PlantConfig
 from twin.plant.process import SENSORS, Lags, move
+from twin.studies.cases import SETTLED_K, count_scans
 
 COLUMNS = ("time_min", "bottom_c", "middle_c", "top_c", "conversion_pct", "trim_k")
-MOST_SCANS = 1_000_000  # the rows fit in a spreadsheet
-SETTLED_K = 1.0
 
 _pi_law = inlined(pi_law)
 
@@ -70,12 +67,7 @@ class Simulator:
         seed: int = 0,
     ) -> Trace:
         """Apply the feed step and the recycle ratio at t = 0, and run to the last whole scan."""
-        scans = math.floor(minutes * 60 / scan_s + 1e-6)
-        if not 1 <= scans <= MOST_SCANS:
-            raise InputError(
-                f"{minutes:g} min at a scan of {scan_s:g} s is {scans:,} scans; "
-                f"a run has 1 to {MOST_SCANS:,}"
-            )
+        scans = count_scans(minutes, scan_s)
         config, controller = self._config, self._config.controller
         changes = {"feed_temperature_c": process.disturbed_feed_c(config.operation, feed_step_k)}
         if recycle_ratio is not None:
@@ -120,5 +112,5 @@ def _closed_loop(state: Array, c: Coefficients, lags: Lags, loop: _Loop, rows: A
             TRIM_HIGH_K,
         )
         rows[scan, 0] = scan * loop.scan_s / 60.0
-        rows[scan, 4] = 100.0 * state[CONVERSION + OUTLET]
+        rows[scan, 4] = 100.0 * state[len(c.heights) - 1]
         rows[scan, 5] = trim_k

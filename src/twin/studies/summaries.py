@@ -7,7 +7,8 @@ from twin.model.equations import HEIGHTS, SENSOR_NODES
 from twin.model.parameters import Operation
 from twin.model.steady import SteadyState
 from twin.plant.config import LOCATIONS, Controller
-from twin.studies.simulate import SETTLED_K, Trace
+from twin.studies.cases import SETTLED_K
+from twin.studies.simulate import Trace
 
 
 def steady_title(operation: Operation) -> str:

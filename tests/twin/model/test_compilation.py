@@ -20,13 +20,13 @@ from twin.model.simd import load, store
 
 def test_exp2_is_accurate_over_its_range():
     @njit
-    def apply(values):
+    def apply(values, like):
         for start in range(0, len(values), 20):
-            store(values, start, exp2(load(values, start)))
+            store(values, start, exp2(load(values, start, like)))
 
     powers = np.r_[np.random.default_rng(0).uniform(-1000, 1000, 19996), 0, 0.5, -0.5, 1000]
     result = powers.copy()
-    apply(result)
+    apply(result, (0.0,) * 20)
     assert np.abs(result / np.exp2(powers) - 1).max() < 1e-11
 
 
