@@ -18,13 +18,15 @@ VENV = ROOT / ".venv"
 PYTHON = VENV / ("Scripts/python.exe" if os.name == "nt" else "bin/python")
 OLDEST_PYTHON = (3, 11)
 FOR_DEVELOPERS = {"test": "pytest", "benchmark": "benchmarks"}
+EXTRAS = {"test": ["dev"], "benchmark": ["dev", "benchmark"]}
 
 
-def set_up(*, developer: bool) -> None:
+def set_up(extras: list[str]) -> None:
     digest = hashlib.sha256(bytes(ROOT) + (ROOT / "pyproject.toml").read_bytes()).hexdigest()
     stamp = VENV / "installed"
     done = stamp.read_text() if stamp.exists() and PYTHON.exists() else ""
-    if done.startswith(digest + "[dev]" * developer):
+    present = done.split()
+    if present[:1] == [digest] and set(extras) <= set(present):
         return
     print(f"Setting up {VENV} (once; about a minute)...", file=sys.stderr)
     if not done and subprocess.call([sys.executable, "-m", "venv", str(VENV)], stdout=sys.stderr):
@@ -39,16 +41,18 @@ def set_up(*, developer: bool) -> None:
         # Python compiles only what it uses, unless it has been told to keep nothing.
         "--compile" if sys.dont_write_bytecode else "--no-compile",
     ]
-    if subprocess.call([*install, "-e", "." + "[dev]" * developer], cwd=ROOT, stdout=sys.stderr):
+    target = f".[{','.join(extras)}]" if extras else "."
+    if subprocess.call([*install, "-e", target], cwd=ROOT, stdout=sys.stderr):
         sys.exit("Could not install the dependencies; pip says why above.")
-    stamp.write_text(digest + "[dev]" * developer)
+    stamp.write_text(" ".join([*(present if digest in present else [digest]), *extras]))
 
 
 def main() -> None:
     if sys.version_info < OLDEST_PYTHON:
         sys.exit(f"This needs Python 3.11 or newer, and was run by {sys.version.split()[0]}.")
     first, *rest = sys.argv[1:] or ["up"]
-    set_up(developer=first in FOR_DEVELOPERS)
+    on_dask = any(each.startswith("--scheduler") for each in rest)
+    set_up(EXTRAS.get(first, ["dask"] if on_dask else []))
     if first in FOR_DEVELOPERS:
         os.chdir(ROOT)
         arguments = ["-m", FOR_DEVELOPERS[first], *rest]

@@ -3,7 +3,17 @@
 import importlib
 import sys
 
-NAMES = ("kernel", "ensemble", "sweep", "lockstep", "tick", "start", "subscribers", "recovery", "consoles")
+NAMES = (
+    "kernel",
+    "ensemble",
+    "sweep",
+    "lockstep",
+    "tick",
+    "start",
+    "subscribers",
+    "recovery",
+    "consoles",
+)
 
 
 def main(names: list[str]) -> int:

@@ -72,7 +72,9 @@ def plain_loop(start: Array, feed_c: float, gain: float, integral_min: float) ->
 
 
 @njit(error_model="numpy")
-def continuous_rates(_: float, y: Array, setpoint_c: float, feed_c: float, gain: float, integral_min: float) -> Array:
+def continuous_rates(
+    _: float, y: Array, setpoint_c: float, feed_c: float, gain: float, integral_min: float
+) -> Array:
     """The last state is the integral of the error."""
     out = np.empty(2 * NODES + 1)
     error = setpoint_c - y[MIDDLE]

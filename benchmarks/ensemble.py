@@ -34,7 +34,9 @@ def measure() -> Iterator[Figure]:
     trace = np.empty((baselines.SCANS + 1, PLANTS), np.float32)
     measures, _ = ensemble.run_batch(runs[:PLANTS], 20, 12, trace)
     exact, continuous, casadi = each(plain), each(lsoda(1e-11)), baselines.casadi_loop()
-    errors = {tolerance: np.abs(each(lsoda(tolerance)) - continuous).max() for tolerance in TOLERANCES}
+    errors = {
+        tolerance: np.abs(each(lsoda(tolerance)) - continuous).max() for tolerance in TOLERANCES
+    }
     loosest = max(tolerance for tolerance, error in errors.items() if error <= ACCURACY_K)
     for name, error in {
         "twin, from the plain loop": np.abs((trace + measures[:, 1]).T - exact).max(),

@@ -5,7 +5,15 @@ from collections.abc import Callable, Iterator
 import numpy as np
 from scipy.integrate import solve_ivp
 
-from benchmarks.baselines import MIDDLE, START, TIMES, continuous_rates, lsoda, median_seconds, plain_loop
+from benchmarks.baselines import (
+    MIDDLE,
+    START,
+    TIMES,
+    continuous_rates,
+    lsoda,
+    median_seconds,
+    plain_loop,
+)
 from benchmarks.report import Figure
 from twin.model.arrays import Array
 from twin.plant.config import PlantConfig
@@ -16,7 +24,10 @@ LOOP = (390.0, 5.68, 90.0)
 
 def measure() -> Iterator[Figure]:
     simulator = Simulator(PlantConfig())
-    y0, options = np.append(START, 0.0), {"args": (START[MIDDLE], *LOOP), "rtol": 1e-6, "atol": 1e-6}
+    y0, options = (
+        np.append(START, 0.0),
+        {"args": (START[MIDDLE], *LOOP), "rtol": 1e-6, "atol": 1e-6},
+    )
     runs: dict[str, Callable[[], Array]] = {
         "twin": lambda: simulator.run(feed_step_k=70, minutes=2000)["middle_c"],
         "plain numba loop": lambda: plain_loop(START, *LOOP),

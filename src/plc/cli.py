@@ -2,15 +2,13 @@
 
 import asyncio
 import logging
-import os
-import threading
-import time
 from pathlib import Path
 from typing import Annotated, NoReturn
 
 import typer
 
 from plc.common.address import LOOPBACK, reserve_port
+from plc.common.child import parent_gone
 from plc.common.command import (
     HostOption,
     new_app,
@@ -70,23 +68,8 @@ def run(
         serving(metrics, port.listen()),
     ):
         log.info("running %s; metrics at %smetrics", program or "PI control", port.url("http"))
-        run_until_stopped(control(), _parent_gone if supervised else None)
-
-
-async def _parent_gone() -> None:
-    """Returns when standard input closes, which it does however `twin up` ends."""
-    loop, gone = asyncio.get_running_loop(), asyncio.Event()
-
-    def watch() -> None:
-        while os.read(0, 1024):
-            pass
-        if not loop.is_closed():
-            loop.call_soon_threadsafe(gone.set)
-        time.sleep(2.0)
-        os._exit(1)  # the program is stuck in a scan
-
-    threading.Thread(target=watch, name="parent", daemon=True).start()
-    await gone.wait()
+        # A program that is stuck in a scan gets 2 s.
+        run_until_stopped(control(), (lambda: parent_gone(2.0)) if supervised else None)
 
 
 def main() -> NoReturn:

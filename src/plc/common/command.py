@@ -17,7 +17,7 @@ import typer
 from plc.common.errors import CommandError, InputError, first_cause
 from plc.common.text import with_decimal_point
 
-_INTERRUPTED = 130
+INTERRUPTED = 130
 
 
 def new_app(summary: str) -> typer.Typer:
@@ -54,7 +54,7 @@ def run_app(app: typer.Typer, name: str) -> NoReturn:
     except CommandError as error:
         _fail(name, str(error), error.exit_status)
     except (KeyboardInterrupt, typer.Abort):
-        status = _INTERRUPTED
+        status = INTERRUPTED
     except typer.TyperException as error:
         _fail(name, error.format_message(), InputError.exit_status)
     except BrokenPipeError:  # the reader has all it wants, as `head` does
@@ -147,7 +147,7 @@ def run_until_stopped(
 
         def on_signal(*_: object) -> None:
             for each in signals:
-                signal.signal(each, lambda *_: os._exit(_INTERRUPTED))
+                signal.signal(each, lambda *_: os._exit(INTERRUPTED))
             loop.call_soon_threadsafe(stop.set)
 
         for each in signals:

@@ -16,14 +16,14 @@ _MARKS = (
 )
 
 
-def read_bytes(path: Path) -> bytes:
+def read_bytes(path: Path, most: int = LARGEST_FILE_BYTES) -> bytes:
     try:
         with path.open("rb") as file:
-            data = file.read(LARGEST_FILE_BYTES + 1)
+            data = file.read(most + 1)
     except OSError as error:
         raise InputError(f"{path}: cannot read it: {error.strerror}") from None
-    if len(data) > LARGEST_FILE_BYTES:
-        raise InputError(f"{path}: too large; the limit is {LARGEST_FILE_BYTES // 10**6} MB")
+    if len(data) > most:
+        raise InputError(f"{path}: too large; the limit is {most // 10**6} MB")
     return data
 
 

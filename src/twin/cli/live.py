@@ -1,6 +1,7 @@
 """`twin up` and `twin serve`: their options, and all that can be checked before a slow start."""
 
 import errno
+import json
 import logging
 import logging.handlers
 from contextlib import ExitStack
@@ -12,6 +13,7 @@ import typer
 
 from plc.cli import METRICS_PORT, ProgramOption
 from plc.common.address import LOOPBACK, OPCUA_PORT, Port, reserve_port
+from plc.common.child import Child, parent_gone
 from plc.common.command import (
     HostOption,
     number_option,
@@ -19,7 +21,7 @@ from plc.common.command import (
     run_until_stopped,
     with_option_groups,
 )
-from plc.common.credentials import DataDirOption, Security
+from plc.common.credentials import PASSWORD_VARIABLE, DataDirOption, Security
 from plc.common.errors import InputError
 from plc.common.logs import LineHandler, Terminal, logging_to, quiet_libraries
 from plc.common.storage import default_data_dir
@@ -28,7 +30,7 @@ from twin.cli import status
 from twin.cli.link_options import DeviceFlags, ModbusFlags, MqttFlags
 from twin.cli.offline import computing
 from twin.cli.options import STEP_SPAN_S, ConfigOption, SeedOption
-from twin.cli.supervisor import PlcProcess
+from twin.cli.supervisor import Supervisor
 from twin.cli.values import parse_roles
 from twin.files.settings import load_settings
 from twin.plant.config import PlantConfig
@@ -111,6 +113,7 @@ class ServeOptions:
     verbose: Annotated[
         bool, typer.Option("--verbose", help="Show the protocol libraries' warnings too.")
     ] = False
+    supervised: Annotated[bool, typer.Option(hidden=True)] = False
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -222,14 +225,15 @@ def _run(options: ServeOptions, modbus: ModbusFlags, device: DeviceFlags, mqtt: 
                 links,
                 plc,
                 terminal,
-                banner,
-            )
+                json.dumps(facts) if options.supervised else banner,
+            ),
+            (lambda: parent_gone(10.0)) if options.supervised else None,
         )
 
 
 def _plc_process(
     options: UpOptions, url: str, port: Port, access: "Access", data_dir: Path, terminal: Terminal
-) -> PlcProcess:
+) -> Supervisor:
     arguments = [f"--url={url}", f"--host={options.host}", f"--metrics-port={port.number}"]
     port.socket.close()
     roles = frozenset([Role.CONTROLLER, *([Role.OPERATOR] if options.program else [])])
@@ -246,7 +250,14 @@ def _plc_process(
         if not roles <= access.anonymous:
             arguments += [f"--user={OWN_PLC}"]
             password = access.logins.admit_own_plc(roles)
-    return PlcProcess(arguments, password, terminal.print)
+    return Supervisor(
+        "the soft-PLC",
+        lambda: Child(
+            ["plc", "run", *arguments],
+            lambda line: terminal.print(f"[plc] {line}"),
+            {PASSWORD_VARIABLE: password},
+        ),
+    )
 
 
 def _run_to_resume(data_dir: Path) -> "Run | None":

@@ -4,6 +4,7 @@ from typing import NoReturn
 
 from plc.common.command import new_app, run_app
 from twin.cli import (
+    calibrate,
     certificates,
     check,
     drills,
@@ -14,6 +15,9 @@ from twin.cli import (
     records,
     remote,
     station,
+    study,
+    sweep,
+    tune,
     users,
 )
 
@@ -25,8 +29,10 @@ for name, tool in remote.COMMANDS.items():
     # So that a negative value is not taken for an option.
     settings = {"ignore_unknown_options": name in ("set", "call")}
     app.command(name, context_settings=settings)(tool)
-for study in (offline.steady, offline.simulate, listings.tags, listings.nodeset, records.journal):
-    app.command()(study)
+for single in (offline.steady, offline.simulate, listings.tags, listings.nodeset, records.journal):
+    app.command()(single)
+for report in (study.study, calibrate.calibrate, tune.tune, sweep.sweep):
+    app.command()(report)
 app.command()(check.check)
 app.command()(station.backtrack)
 app.command()(station.reset)

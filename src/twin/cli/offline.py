@@ -5,19 +5,24 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from enum import StrEnum, auto
 from pathlib import Path
-from typing import Annotated, Any, TypeVar
+from typing import Annotated, Any, cast
 
 import typer
 
 from plc.common.command import number_option
 from plc.common.errors import InputError
-from twin.cli.options import STEP_SPAN_S, ChartOption, ConfigOption, CsvOption, SeedOption
+from twin.cli.options import (
+    FEED_STEP_SPAN_K,
+    STEP_SPAN_S,
+    ChartOption,
+    ConfigOption,
+    CsvOption,
+    SeedOption,
+)
 from twin.cli.output import STANDARD_OUTPUT, replacing, write_csv
-from twin.files.settings import load_settings
+from twin.files.settings import changed, load_settings
 from twin.model.parameters import Operation, Settings, limits
-from twin.plant.config import LARGEST_DISTURBANCE_K, Controller, PlantConfig
-
-S = TypeVar("S", bound=Settings)
+from twin.plant.config import Controller, PlantConfig
 
 
 class Control(StrEnum):
@@ -40,10 +45,6 @@ def _setting(section: type[Settings], key: str, meaning: str) -> Any:
 RecycleOption = Annotated[float | None, _setting(Operation, "recycle_ratio", "Recycle ratio")]
 
 
-def _with(settings: S, **changes: object) -> S:
-    return settings.model_copy(update={k: v for k, v in changes.items() if v is not None})
-
-
 def steady(
     feed_temperature: Annotated[
         float | None, _setting(Operation, "feed_temperature_c", "Feed temperature in °C")
@@ -55,7 +56,7 @@ def steady(
 ) -> None:
     """The steady state along the bed, with no trim."""
     plant = load_settings(PlantConfig, config)
-    operation = _with(plant.operation, feed_temperature_c=feed_temperature, recycle_ratio=recycle)
+    operation = changed(plant.operation, feed_temperature_c=feed_temperature, recycle_ratio=recycle)
     _check_chart_name(chart)
 
     from twin.model.equations import HEIGHTS
@@ -76,10 +77,7 @@ def steady(
 def simulate(
     feed_step: Annotated[
         float,
-        number_option(
-            "Added to the feed temperature at t = 0, in K",
-            (-LARGEST_DISTURBANCE_K, LARGEST_DISTURBANCE_K),
-        ),
+        number_option("Added to the feed temperature at t = 0, in K", FEED_STEP_SPAN_K),
     ] = 70,
     control: Annotated[
         Control | None, typer.Option(case_sensitive=False, help="pi, or the plant file's.")
@@ -102,27 +100,29 @@ def simulate(
 ) -> None:
     """A run from the steady state. The feed step and the recycle ratio apply at t = 0."""
     plant = load_settings(PlantConfig, config)
-    controller = _with(
-        plant.controller,
-        mode=control and ("manual" if control is Control.NONE else "auto"),
-        location=location and location.value,
-        gain=gain,
-        integral_time_min=0.0 if control is Control.P else integral_time,
-    )
-    if control is Control.PI and not controller.integral_time_min:
+    if control is Control.PI and integral_time == 0:
         raise InputError("--control pi needs an --integral-time above 0")
-    plant = _with(plant, controller=controller)
     _check_chart_name(chart)
 
+    from twin.api import offline
     from twin.studies import charts, summaries
-    from twin.studies.simulate import COLUMNS, Simulator
+    from twin.studies.simulate import COLUMNS
 
     with computing():
-        trace = Simulator(plant).run(
-            feed_step_k=feed_step, recycle_ratio=recycle, minutes=minutes, scan_s=step_s, seed=seed
+        trace = offline.simulate(
+            plant,
+            feed_step_k=feed_step,
+            control=cast(Any, control and control.value),
+            location=cast(Any, location and location.value),
+            gain=gain,
+            integral_time_min=integral_time,
+            recycle_ratio=recycle,
+            minutes=minutes,
+            scan_s=step_s,
+            seed=seed,
         )
     ratio = plant.operation.recycle_ratio if recycle is None else recycle
-    title = summaries.run_title(controller, feed_step, ratio)
+    title = summaries.run_title(trace.controller, feed_step, ratio)
     if csv:
         write_csv(csv, COLUMNS, (row.tolist() for row in trace.rows))
     _finish(title, summaries.run(trace), csv, chart, lambda: charts.run(trace, title))
@@ -131,13 +131,12 @@ def simulate(
 @contextmanager
 def computing() -> Iterator[None]:
     """Let Ctrl-C end compiled code, which never looks at Python's signals."""
-    from twin.model.steady import NoSteadyStateError
+    from twin.plant.process import needing_steady_state
 
     previous = signal.signal(signal.SIGINT, signal.SIG_DFL)
     try:
-        yield
-    except NoSteadyStateError as error:
-        raise InputError(str(error)) from None
+        with needing_steady_state():
+            yield
     finally:
         signal.signal(signal.SIGINT, previous)
 

@@ -2,8 +2,9 @@
 
 import csv
 import io
+import json
 import sys
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import TextIO
@@ -61,6 +62,28 @@ def write_csv(
         writer = csv.writer(file, lineterminator="\n")
         writer.writerow(header)
         writer.writerows(rows)
+
+
+def make_folder(folder: Path) -> None:
+    """Before any long work, so that a bad name costs nothing."""
+    if folder.suffix.lower() in (".html", ".csv", ".toml") and not folder.is_dir():
+        raise InputError(f"--out {folder}: name a folder, since several files are written")
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+    except OSError as error:
+        why = "it is a file" if isinstance(error, FileExistsError) else error.strerror
+        raise InputError(f"--out {folder}: cannot make that folder: {why}") from None
+
+
+def write_files(folder: Path, files: Mapping[str, str]) -> None:
+    for name, text in files.items():
+        with replacing(folder / name) as file:
+            file.write(text)
+
+
+def print_json(data: object) -> None:
+    """NaN and infinity, which JSON lacks, become null."""
+    print(json.dumps(json.loads(json.dumps(data), parse_constant=lambda _: None), indent=2))
 
 
 def print_table(header: Sequence[str], rows: Iterable[Sequence[str]], align: str) -> None:

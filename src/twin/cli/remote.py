@@ -15,6 +15,7 @@ from plc.common.credentials import ConnectOptions
 from plc.common.errors import CommandError, InputError, LinkError
 from plc.common.logs import quiet_libraries
 from plc.safety import reset_obstacle
+from twin.cli.options import JsonOption
 from twin.cli.reach import call_method, once
 from twin.cli.values import find_tags, parse_value, shown
 from twin.plant.alarm_table import ALARMS
@@ -34,7 +35,6 @@ TagsArgument = Annotated[
         metavar="[TAG]...", help="Tag names, or a prefix such as TIC.", show_default=False
     ),
 ]
-JsonOption = Annotated[bool, typer.Option("--json", help="Write JSON, with every digit.")]
 
 
 @with_option_groups

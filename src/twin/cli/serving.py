@@ -12,7 +12,7 @@ from typing import NamedTuple, Protocol
 from plc.common.address import Port
 from plc.common.logs import Terminal
 from twin.cli.status import status_line
-from twin.cli.supervisor import PlcProcess
+from twin.cli.supervisor import Supervisor
 from twin.console.api import Served
 from twin.console.application import console
 from twin.console.trends import Trends
@@ -68,7 +68,7 @@ async def run(
     engine: Engine,
     stores: Stores,
     links: Links,
-    plc: PlcProcess | None,
+    plc: Supervisor | None,
     terminal: Terminal,
     banner: str,
 ) -> None:
@@ -134,9 +134,9 @@ async def run(
             ready.set()
 
 
-async def _wait_for_plc(plc: PlcProcess, engine: Engine) -> None:
+async def _wait_for_plc(plc: Supervisor, engine: Engine) -> None:
     """Hold the clock until the PLC is in control, so that every run starts alike."""
     deadline = now() + _PLC_START_S
-    while plc.running and engine.ownership.owner is None and now() < deadline:
+    while plc.child.running and engine.ownership.owner is None and now() < deadline:
         await asyncio.sleep(0.02)
     await plc.check_input()

@@ -1,7 +1,10 @@
 """Reads a TOML file of sections of settings, such as a plant file."""
 
+import json
 import re
 import tomllib
+from collections.abc import Mapping
+from numbers import Real
 from pathlib import Path
 from typing import Any, Generic, TypeVar, cast, get_args
 
@@ -27,7 +30,40 @@ _ASSIGNMENT = re.compile(r"([^=]+)=\s*(.*?)[\s;]*$")
 
 def load_settings(model: type[S], path: Path | None) -> S:
     """The settings in a file, or the defaults with none."""
-    return model() if path is None else _SettingsFile(model, path).parse()
+    return model() if path is None else SettingsFile(model, path).parse()
+
+
+def changed(settings: S, **changes: object) -> S:
+    """A checked copy, with those of the changes that are not None."""
+    given = {
+        key: float(value) if isinstance(value, Real) and not isinstance(value, int) else value
+        for key, value in changes.items()
+        if value is not None
+    }
+    try:
+        return settings.model_validate(dict(settings) | given)
+    except ValidationError as errors:
+        error = errors.errors()[0]
+        if not error["loc"]:
+            raise InputError(str(error["ctx"]["error"])) from None
+        key, expected = error["loc"][0], allowed(type(settings), str(error["loc"][0]))
+        raise InputError(
+            f"{key} = {error['input']!r:.40} is not allowed; it must be {expected}"
+        ) from None
+
+
+def as_toml(settings: Settings, remarks: Mapping[str, str] | None = None) -> str:
+    """A file of the settings not at their defaults, or whose `section.key` has a remark."""
+    lines, remarks = [f"format = {FORMAT_VERSION}"], remarks or {}
+    for name, section in settings:
+        entries = [
+            f"{key} = {json.dumps(value)}" + (f"  # {remark}" if remark else "")
+            for key, value in section
+            if (remark := remarks.get(f"{name}.{key}"))
+            or value != type(section).model_fields[key].default
+        ]
+        lines += ["", f"[{name}]", *entries] if entries else []
+    return "\n".join(lines) + "\n"
 
 
 def allowed(section: type[Settings], key: str) -> str:
@@ -41,7 +77,7 @@ def allowed(section: type[Settings], key: str) -> str:
     return " or ".join(f'"{choice}"' for choice in get_args(field.annotation))
 
 
-class _SettingsFile(Generic[S]):
+class SettingsFile(Generic[S]):
     def __init__(self, model: type[S], path: Path) -> None:
         self._model = model
         self._sections = {
@@ -53,6 +89,9 @@ class _SettingsFile(Generic[S]):
         self._line_of: dict[tuple[str, ...], int] = {}
 
     def parse(self) -> S:
+        return self.validated(self.data())
+
+    def data(self) -> dict[str, Any]:
         try:
             data = tomllib.loads(self._tidied())
         except tomllib.TOMLDecodeError as error:
@@ -66,10 +105,17 @@ class _SettingsFile(Generic[S]):
                 f"format {version!r:.20} is not one that this release reads; "
                 f"it reads format {FORMAT_VERSION}",
             )
+        return data
+
+    def validated(self, data: dict[str, Any]) -> S:
         try:
             return self._model.model_validate(data)
         except ValidationError as error:
             raise self._invalid(error) from None
+
+    def error_at(self, section: str, key: str, message: str) -> InputError:
+        line = self._line_of.get((section, key)) or self._line_of.get((section,))
+        return self._error(line, f"{section}.{key}: {message}")
 
     def _tidied(self) -> str:
         """The same lines as strict TOML in lower case, noting where each key stands."""
@@ -93,6 +139,8 @@ class _SettingsFile(Generic[S]):
         return "\n".join(tidy)
 
     def _tidy_value(self, line: int, key: str, value: str) -> str:
+        if value.startswith(("[", "{")):
+            return self._tidy_list(line, key, value)
         try:
             bare = with_decimal_point(value.strip("\"' "))
         except ValueError as error:
@@ -100,6 +148,16 @@ class _SettingsFile(Generic[S]):
         if re.fullmatch(r"[+-]?(\d+\.?\d*|\.\d+)(e[+-]?\d+)?", bare, re.ASCII):
             return str(int(bare)) if bare.isdigit() else repr(float(bare))
         return f'"{bare}"' if bare.isalpha() and bare not in ("true", "false") else value
+
+    def _tidy_list(self, line: int, key: str, value: str) -> str:
+        if ";" in value:  # as those who write decimal commas divide a list
+            value = re.sub(r"(?<=\d),(?=\d)", ".", value).replace(";", ",")
+        elif any(
+            re.search(r"\d,\d", items) and re.search(r"\d, +[-\d]", items)
+            for items in re.findall(r"\[[^\]]*", value)
+        ):
+            raise self._error(line, f"{key} = {value:.60} is ambiguous; use decimal points")
+        return re.sub(r"(?<=[\[,])\s*([a-z]+)\s*(?=[,\]])", r'"\1"', value)
 
     def _syntax_error(self, message: str) -> InputError:
         reason, _, place = message.partition(" (at ")

@@ -10,10 +10,19 @@ from itertools import zip_longest
 from pathlib import Path
 
 from plc.common.errors import InputError
-from plc.common.text import decode, read_bytes, with_decimal_point
+from plc.common.text import LARGEST_FILE_BYTES, decode, read_bytes, with_decimal_point
 
 _DELIMITERS = ";\t,|"
 _HEADER_WITHIN = 30
+_UNIT = r"(?:(?:°|º|deg(?:rees?)?\.?)\s?)?[CFK]|%|℃|℉"
+_WITH_UNIT = re.compile(rf"(.*?)(?:(?<=\d)\s*({_UNIT}))?", re.IGNORECASE | re.DOTALL)
+_IN_UNITS_ROW = re.compile(
+    rf"[(\[]?(?:{_UNIT}|min(?:utes)?|s(?:ec(?:onds)?)?|h(?:ours)?)[)\]]?", re.I
+)
+_IN_CELSIUS: dict[str, Callable[[float], float]] = {
+    "k": lambda kelvin: kelvin - 273.15,
+    "f": lambda fahrenheit: (fahrenheit - 32) / 1.8,
+}
 
 
 def squeezed(text: str) -> str:
@@ -26,6 +35,7 @@ class Row:
     path: Path
     line: int
     cells: Mapping[str, str]
+    units: Mapping[str, str]  # by column, squeezed
 
     def __getitem__(self, column: str) -> str:
         return self.cells.get(column, "")
@@ -43,6 +53,16 @@ class Row:
             raise self.error(f"{column} must be a number, not {text!r:.40}")
         return float(plain)
 
+    def reading(self, column: str) -> float:
+        """A number under 1000, so `402,125` is no puzzle. Kelvin and Fahrenheit become Celsius.
+
+        Its unit may follow it, or stand in the header or under it.
+        """
+        text, suffix = _WITH_UNIT.fullmatch(self[column]).groups("")  # type: ignore[union-attr]
+        value = self.number(column, re.sub(r"^([+-]?\d+),(\d{3})$", r"\1.\2", text))
+        unit = _unit(suffix) or self.units.get(column, "")
+        return value if not column.endswith("_c") else _IN_CELSIUS.get(unit, float)(value)
+
 
 def read_table(
     path: Path,
@@ -50,21 +70,26 @@ def read_table(
     required: Sequence[Sequence[str]],
     *,
     most_rows: int,
+    most_bytes: int = LARGEST_FILE_BYTES,
+    numeric: bool = False,
+    advice: str = "",
     mend: Callable[[list[str], str], list[str]] = lambda cells, _: cells,
 ) -> list[Row]:
     """The rows under the first line that has one of each group of required columns.
 
     `columns` gives each column's other names. Titles, empty rows, rows that start with `#` and
     other columns are passed over. `mend` may put together cells that the delimiter cut apart.
+    A `numeric` table may have a row of units under its header. `advice` ends the complaint
+    that no header was found.
     """
-    data = read_bytes(path)
+    data = read_bytes(path, most_bytes)
     if data[:4] in (b"PK\x03\x04", b"\xd0\xcf\x11\xe0"):
         raise InputError(f"{path}: this is a workbook; in Excel, save it as CSV")
     text = decode(data, path)
     names = {
         squeezed(name): column for column, others in columns.items() for name in (column, *others)
     }
-    delimiter, header_line, titles = _find_header(path, text, names, required)
+    delimiter, header_line, titles = _find_header(path, text, names, required, advice)
     header = [_column(title, names) for title in titles]
     for title, column in zip(titles, header, strict=True):
         if column and header.count(column) > 1:
@@ -80,15 +105,24 @@ def read_table(
                 f"{title!r}; did you mean {names[close]}?"
             )
 
-    rows = []
+    rows: list[Row] = []
+    units = {
+        column: _unit(found[1])
+        for title, column in zip(titles, header, strict=True)
+        if column and (found := re.search(r"[(\[](.*?)[)\]]", title))
+    }
     for line, cells in _records(path, text, delimiter):
         if line <= header_line or not any(cells) or _is_comment(cells) or cells == titles:
+            continue
+        if numeric and not rows and _is_units(cells):
+            units |= {c: _unit(cell) for c, cell in zip(header, cells, strict=False) if c and cell}
             continue
         cells = mend(cells, delimiter)
         row = Row(
             path,
             line,
             {column: cell for column, cell in zip_longest(header, cells, fillvalue="") if column},
+            units,
         )
         if any(cells[len(header) :]):
             raise row.error(
@@ -100,6 +134,16 @@ def read_table(
     return rows
 
 
+def _unit(text: str) -> str:
+    plain = text.replace("º", "").replace("℃", "c").replace("℉", "f")
+    return re.sub("^deg(rees?)?", "", squeezed(plain))
+
+
+def _is_units(cells: Sequence[str]) -> bool:
+    has_number = any(re.match(r"[+-]?[.,]?\d", cell) for cell in cells)
+    return not has_number and any(map(_IN_UNITS_ROW.fullmatch, cells))
+
+
 def _column(title: str, names: Mapping[str, str]) -> str | None:
     return names.get(squeezed(title)) or names.get(_title(title))
 
@@ -109,7 +153,7 @@ def _title(cell: str) -> str:
 
 
 def _find_header(
-    path: Path, text: str, names: Mapping[str, str], required: Sequence[Sequence[str]]
+    path: Path, text: str, names: Mapping[str, str], required: Sequence[Sequence[str]], advice: str
 ) -> tuple[str, int, list[str]]:
     start = "\n".join(text.split("\n", _HEADER_WITHIN)[:_HEADER_WITHIN])
     for delimiter in _DELIMITERS:
@@ -119,7 +163,7 @@ def _find_header(
                 return delimiter, line, cells
     raise InputError(
         f"{path}: no header in the first {_HEADER_WITHIN} lines; "
-        f"one line must name the columns {' and '.join(group[0] for group in required)}"
+        f"one line must name the columns {' and '.join(group[0] for group in required)}{advice}"
     )
 
 

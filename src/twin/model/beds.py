@@ -167,7 +167,9 @@ def attempt(beds: Singles, bank: int, n: int, trim_k: Lanes, h: Lanes) -> tuple[
         y_next, t_next = y_up - y, t_up - t
         reaction = _rate_constant(beds, at, t - load_row(beds, at + _CENTRE)) * y
         store(beds, at + _OIL_PER_MIN, oil_above * y_next - oil_below * y_step - reaction)
-        store(beds, at + _KELVIN_PER_MIN, heat_above * t_next - heat_below * t_step + rise * reaction)
+        store(
+            beds, at + _KELVIN_PER_MIN, heat_above * t_next - heat_below * t_step + rise * reaction
+        )
         y, t, y_step, t_step = y_up, t_up, y_next, t_next
 
     y, t = _predicted(beds, bank, 0, h)
@@ -183,7 +185,10 @@ def attempt(beds: Singles, bank: int, n: int, trim_k: Lanes, h: Lanes) -> tuple[
         reaction = _rate_constant(beds, at, drift_k) * y
         dy = oil_above * y_next - oil_below * y_step - reaction
         dt = heat_above * t_next - heat_below * t_step + rise * reaction
-        dy_before, dt_before = load_row(beds, at + _OIL_PER_MIN), load_row(beds, at + _KELVIN_PER_MIN)
+        dy_before, dt_before = (
+            load_row(beds, at + _OIL_PER_MIN),
+            load_row(beds, at + _KELVIN_PER_MIN),
+        )
         source, target = at + bank, at + BANK - bank
         _add(beds, source + _OIL, target + _OIL, half * (dy_before + dy))
         _add(beds, source + _TEMPERATURE, target + _TEMPERATURE, half * (dt_before + dt))

@@ -103,7 +103,7 @@ def _transport(feed: float, recycle: float, per_min: float, peclet: float, n: in
     )
 
 
-@inlined
+@also_compiled
 def bracket(station: int, n: int) -> tuple[int, float]:
     """For one of the `HEIGHTS` above 0: the index of a node, and the weight of the next."""
     position = station * n / _STATIONS - 1

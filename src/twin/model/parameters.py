@@ -36,6 +36,16 @@ class Reactor(Settings):
         return self
 
 
+FITTED = (
+    "peclet_mass",
+    "peclet_heat",
+    "adiabatic_rise_k",
+    "damkohler",
+    "activation_temperature_k",
+)
+ASSUMED = ("residence_time_min", "mass_capacity", "heat_capacity")
+
+
 class Operation(Settings):
     """The operating point. Percentages are of the design value."""
 

@@ -181,7 +181,9 @@ def _loading(kind: Any, array: Any) -> Any:
         blocks = []
         for pointers in _places(context, builder, kind, array, args):
             loaded = [builder.load(each, align=4) for each in pointers]
-            blocks.append(loaded[0] if loaded[0].type == kind.block else kind.gather(builder, loaded))
+            blocks.append(
+                loaded[0] if loaded[0].type == kind.block else kind.gather(builder, loaded)
+            )
         return kind.join(builder, blocks)
 
     return generate

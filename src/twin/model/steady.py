@@ -1,7 +1,7 @@
 """Steady states. With recycle there can be a hot and a cold one for the same feed."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 
 import numpy as np
@@ -32,10 +32,14 @@ class NoSteadyStateError(ValueError):
 class SteadyState:
     """A steady state with no trim. The profiles are at the 21 `HEIGHTS`, on any grid."""
 
-    state: Array
+    state: Array = field(repr=False)
     conversion_pct: Array
     temperature_c: Array
-    coefficients: Coefficients
+    coefficients: Coefficients = field(repr=False)
+
+    @property
+    def z(self) -> Array:
+        return HEIGHTS.copy()
 
     @property
     def sensor_temperatures_c(self) -> tuple[float, ...]:

@@ -4,16 +4,19 @@ A process state is the reactor's, then the applied trim, then the three thermome
 """
 
 import math
+from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import NamedTuple
 
 import numpy as np
 
+from plc.common.errors import InputError
 from twin.model.arrays import Array
 from twin.model.equations import SENSOR_NODES, Coefficients, at_station
 from twin.model.integrator import integrate
 from twin.model.jit import inlined, kernel
 from twin.model.parameters import Operation, limits
-from twin.model.steady import SteadyState, steady_state
+from twin.model.steady import NoSteadyStateError, SteadyState, steady_state
 from twin.plant.config import LOCATIONS, Controller, PlantConfig
 
 APPLIED_TRIM, SENSORS = -4, -3
@@ -41,6 +44,15 @@ def start(config: PlantConfig) -> Start:
     steady = steady_state(config.reactor, operation)
     state = np.concatenate([steady.state, [0.0], steady.sensor_temperatures_c])
     return Start(steady, state, Lags(config.actuator.lag_s, config.sensors.lag_s))
+
+
+@contextmanager
+def needing_steady_state() -> Iterator[None]:
+    """Settings with no steady state are bad input."""
+    try:
+        yield
+    except NoSteadyStateError as error:
+        raise InputError(str(error)) from None
 
 
 def within_setpoint_range(temperature_c: float) -> float:

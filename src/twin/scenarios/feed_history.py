@@ -21,14 +21,14 @@ _COLUMNS = {
 def read_feed_history(path: Path, design_feed_c: float) -> dict[str, list[tuple[float, float]]]:
     """For each disturbance, its minutes and its departures from design. Empty cells are skipped."""
     rows = read_table(
-        path, _COLUMNS, (tuple(TIME_COLUMNS), tuple(_FAULT_OF)), most_rows=MOST_POINTS
+        path, _COLUMNS, (tuple(TIME_COLUMNS), tuple(_FAULT_OF)), most_rows=MOST_POINTS, numeric=True
     )
     histories: dict[str, list[tuple[float, float]]] = {}
     for row, minute in zip(rows, elapsed_minutes(rows) if rows else (), strict=True):
         for column, design in zip(_FAULT_OF, (design_feed_c, 100.0), strict=True):
             if row[column]:
                 low, high = (design + end for end in FAULTS[_FAULT_OF[column]].span or ())
-                if not max(low, 0) <= (value := row.number(column)) <= high:
+                if not max(low, 0) <= (value := row.reading(column)) <= high:
                     raise row.error(
                         f"{column} is {value:g}; it must be {max(low, 0):g} to {high:g}"
                     )

@@ -1,4 +1,4 @@
-"""A closed-loop run as data: a plant file's sections, with a step and a length, and its measures."""
+"""A closed-loop run as data: a plant file's sections, a step and a length; and its measures."""
 
 import math
 from typing import Any
@@ -7,7 +7,15 @@ from pydantic import Field
 
 from plc.common.errors import InputError
 from twin.model.parameters import Operation, Reactor, Settings
-from twin.plant.config import LARGEST_DISTURBANCE_K, LOCATIONS, MODES, Actuator, Controller, PlantConfig, Sensors
+from twin.plant.config import (
+    LARGEST_DISTURBANCE_K,
+    LOCATIONS,
+    MODES,
+    Actuator,
+    Controller,
+    PlantConfig,
+    Sensors,
+)
 
 MOST_SCANS = 1_000_000  # the rows fit in a spreadsheet
 SETTLED_K = 1.0

@@ -52,7 +52,9 @@ def closed_loops(
     loops, lagged = np.zeros(_LOOPS_SIZE), False
     for lane in range(PLANTS):
         run = runs[min(lane, len(runs) - 1)]
-        results[_START, lane], results[_TARGET, lane] = _admit(run, heights, lane, beds, instruments)
+        results[_START, lane], results[_TARGET, lane] = _admit(
+            run, heights, lane, beds, instruments
+        )
         errors[0, lane] = results[_TARGET, lane] - bed.ORIGIN_C
         loops[_KC + lane], loops[_TI + lane] = run[_GAIN] * run[_MODE], run[_INTEGRAL_TIME]
         lagged |= run[_ACTUATOR_LAG] + run[_SENSOR_LAG] > 0

@@ -11,7 +11,7 @@ from twin.model.arrays import Array
 from twin.model.equations import Coefficients, coefficients
 from twin.model.jit import inlined, kernel
 from twin.plant import process
-from twin.plant.config import LOCATIONS, PlantConfig
+from twin.plant.config import LOCATIONS, Controller, PlantConfig
 from twin.plant.process import SENSORS, Lags, move
 from twin.studies.cases import SETTLED_K, count_scans
 
@@ -33,11 +33,21 @@ class Trace:
     """A row of `COLUMNS` for each scan: the measurements, and the trim that answers them."""
 
     rows: Array
-    location: str
+    controller: Controller
     setpoint_c: float | None  # None in an uncontrolled run
 
     def __getitem__(self, column: str) -> Array:
+        if column not in COLUMNS:
+            raise KeyError(f"{column}; the columns are {', '.join(COLUMNS)}")
         return self.rows[:, COLUMNS.index(column)]
+
+    def keys(self) -> tuple[str, ...]:
+        """So that `dict(trace)` gives the columns by name."""
+        return COLUMNS
+
+    @property
+    def location(self) -> str:
+        return self.controller.location
 
     @property
     def controlled_c(self) -> Array:
@@ -46,8 +56,18 @@ class Trace:
     @property
     def response_time_min(self) -> float:
         """The last time that the controlled temperature is more than 1 K from its final value."""
-        away = np.flatnonzero(np.abs(self.controlled_c - self.controlled_c[-1]) > SETTLED_K)
+        return self.response_time_of(self.location)
+
+    def response_time_of(self, location: str) -> float:
+        values_c = self[f"{location}_c"]
+        away = np.flatnonzero(np.abs(values_c - values_c[-1]) > SETTLED_K)
         return float(self["time_min"][away[-1]]) if away.size else 0.0
+
+    @property
+    def iae_k_min(self) -> float:
+        """The integral of the distance from the setpoint, or with no control from the start."""
+        target_c = self.controlled_c[0] if self.setpoint_c is None else self.setpoint_c
+        return float(np.trapezoid(np.abs(self.controlled_c - target_c), self["time_min"]))
 
 
 class Simulator:
@@ -88,7 +108,7 @@ class Simulator:
                 0.0, config.sensors.noise_k, (scans + 1, 3)
             )
         _closed_loop(self._start.state.copy(), c, self._start.lags, loop, rows)
-        return Trace(rows, controller.location, loop.setpoint_c if auto else None)
+        return Trace(rows, controller, loop.setpoint_c if auto else None)
 
 
 @kernel(pi_law, move)

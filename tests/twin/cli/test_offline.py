@@ -5,8 +5,9 @@ import re
 import numpy as np
 import pytest
 
-from tests.harness import ROOT, error_line, run
+from tests.harness import error_line, run
 from twin.plant.tags import TAGS
+from twin.studies.paper import TABLE_1
 
 
 def table(*arguments):
@@ -20,7 +21,7 @@ def test_steady_matches_table_1():
     header, rows = table("steady", "--feed-temperature", 320, "--recycle", 5)
     assert (header, len(rows)) == ("z,temperature_c,conversion_pct", 21)
     # Lee, Hong and Hahm (1998), as printed.
-    paper = np.loadtxt(ROOT / "tests/data/lee-1998-table1.csv", delimiter=",", skiprows=1)
+    paper = np.loadtxt(TABLE_1, delimiter=",", skiprows=1)
     error = np.abs(np.array(rows[1:], dtype=float) - paper)
     misprint = paper[:, 0] == 0.45
     assert error[:, 0].max() == 0

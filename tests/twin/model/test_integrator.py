@@ -56,7 +56,9 @@ def any_allowed(section):
         ends = limits(section, key)
         return st.sampled_from([*ends, section.model_fields[key].default]) | st.floats(*ends)
 
-    return st.builds(section, **{key: value(key) for key in section.model_fields if key != "intervals"})
+    return st.builds(
+        section, **{key: value(key) for key in section.model_fields if key != "intervals"}
+    )
 
 
 @settings(max_examples=200)

@@ -1,0 +1,39 @@
+"""`twin study`."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from twin.cli.offline import computing
+from twin.cli.options import OutOption
+from twin.cli.output import make_folder, print_table, write_files
+from twin.files.settings import load_settings
+from twin.plant.config import PlantConfig
+
+
+def study(
+    out: OutOption = Path("study"),
+    config: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="A plant file; only [reactor] is used.")
+    ] = None,
+) -> None:
+    """Recompute the paper's table and figures, and judge each of its findings."""
+    reactor = load_settings(PlantConfig, config).reactor
+    make_folder(out)
+
+    from twin.studies.paper import report
+    from twin.studies.paper.study import study as recompute
+
+    with computing():
+        outcomes = recompute(reactor)
+    write_files(out, report.files(outcomes, reactor))
+    print_table(
+        ("", "finding", "verdict", "survives other time constants"),
+        (
+            (o.name, o.finding.title, o.finding.verdict, "yes" if o.survives else "no")
+            for o in outcomes
+        ),
+        "llll",
+    )
+    print(f"\nWrote {out / 'index.html'}, with the data beside it as CSV.")

@@ -1,0 +1,1 @@
+"""Fits the reactor's parameters to measurements."""

@@ -1,0 +1,295 @@
+"""Figures 8 to 14, and the paper's remark on a colder feed: the reactor under control."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from twin.model.arrays import Array
+from twin.plant.config import LOCATIONS
+from twin.studies.paper.finding import (
+    RECYCLE,
+    RESPONSE,
+    TIME,
+    Claim,
+    Finding,
+    Panel,
+    Quantity,
+    falling,
+    listed,
+)
+from twin.studies.paper.trials import (
+    GAIN,
+    INTEGRAL_TIME_MIN,
+    OFFSET_K,
+    STEP_K,
+    Trials,
+    offset_k,
+    peak_c,
+    swings,
+    temperatures,
+)
+
+_GAINS, _INTEGRAL_TIMES_MIN, _RATIOS = (1, GAIN, 10), (50, 90, 130), (3, 5, 7)
+_STEPS_K = (30, 50, STEP_K, 90)
+_PI = f"gain {GAIN}, integral time {INTEGRAL_TIME_MIN:g} min"
+_SHOWN_MIN = 600
+
+
+def figure_8(trials: Trials) -> Finding:
+    tops = [trials.run("top", gain=gain, integral_time_min=0) for gain in _GAINS]
+    bottom = trials.run("bottom", gain=_GAINS[-1], integral_time_min=0)
+    offsets_k, times_min = [offset_k(each) for each in tops], [t.response_time_min for t in tops]
+    return Finding(
+        title="P control leaves an offset, and a gain of 5.68 responds fastest",
+        conditions=f"P control of the top, feed +{STEP_K} K. Numbers are for gains 1, 5.68 and 10.",
+        claims=[
+            Claim(
+                "An offset is left, and shrinks with the gain",
+                falling([*offsets_k, OFFSET_K]),
+                listed(offsets_k, "K", 1),
+            ),
+            Claim(
+                "A gain of 10 oscillates at the top",
+                swings(tops[-1]) >= 2,
+                f"it passes its final value {swings(tops[-1])} times",
+            ),
+            Claim(
+                "It does not when the bottom is controlled",
+                swings(bottom) < 2,
+                f"{swings(bottom)} times",
+            ),
+            Claim("5.68 responds fastest", np.argmin(times_min) == 1, listed(times_min, "min")),
+        ],
+        x=TIME,
+        x_values=bottom["time_min"],
+        x_shown=_SHOWN_MIN,
+        panels=[temperatures(f"Gain {g:g}", t) for g, t in zip(_GAINS, tops, strict=True)],
+    )
+
+
+def _by_step(times_min: Array) -> list[Panel]:
+    curves = {f"+{step} K": row for step, row in zip(_STEPS_K, times_min, strict=True)}
+    return [Panel("", RESPONSE, curves)]
+
+
+def _sooner(times_min: Array, what: str, at: int, where: str) -> Claim:
+    ordered = np.diff(times_min, axis=0).min(axis=0) >= 0
+    return Claim(
+        "Smaller steps settle sooner",
+        bool(ordered.all()),
+        f"at {ordered.sum()} of {len(ordered)} {what}; at {where}, "
+        f"{listed(times_min[:, at], 'min')} for {listed(_STEPS_K, 'K')}",
+    )
+
+
+def figure_9(trials: Trials) -> Finding:
+    gains = sorted({*range(1, 11), GAIN})
+    times_min = np.array(
+        [
+            [
+                trials.run("top", gain=gain, integral_time_min=0, step_k=step).response_time_min
+                for gain in gains
+            ]
+            for step in _STEPS_K
+        ]
+    )
+    best = np.take(gains, times_min.argmin(axis=1))
+    return Finding(
+        title="Under P control, smaller steps settle sooner and the best gain stays",
+        conditions="P control of the top.",
+        claims=[
+            _sooner(times_min, "gains", gains.index(GAIN), f"{GAIN}"),
+            Claim(
+                "For each step the best gain is within a quarter of 5.68",
+                bool((np.abs(best / GAIN - 1) < 0.25).all()),
+                ", ".join(f"{gain:g}" for gain in best),
+            ),
+        ],
+        x=Quantity("gain", "Gain (K/K)"),
+        x_values=gains,
+        panels=_by_step(times_min),
+    )
+
+
+def figure_10(trials: Trials) -> Finding:
+    tops = [trials.run("top", integral_time_min=each) for each in _INTEGRAL_TIMES_MIN]
+    worst_k, times_min = max(abs(offset_k(t)) for t in tops), [t.response_time_min for t in tops]
+    peaks_c = [peak_c(trials.run(each)) for each in LOCATIONS]
+    return Finding(
+        title="PI control removes the offset, best with 50 to 90 min",
+        conditions=f"PI control of the top, gain {GAIN}, feed +{STEP_K} K.",
+        claims=[
+            Claim("No offset is left", worst_k < OFFSET_K, f"{worst_k:.3f} K at most"),
+            Claim(
+                "50 and 90 min respond faster than 130",
+                max(times_min[:2]) < times_min[2],
+                listed(times_min, "min"),
+            ),
+            Claim(
+                "Controlling the bottom or the middle lowers the peak",
+                max(peaks_c[:2]) < peaks_c[2],
+                f"{listed(peaks_c, '°C', 1)} for bottom, middle and top, at 90 min",
+            ),
+        ],
+        x=TIME,
+        x_values=tops[0]["time_min"],
+        x_shown=_SHOWN_MIN,
+        panels=[
+            temperatures(f"Integral time {each} min", trace)
+            for each, trace in zip(_INTEGRAL_TIMES_MIN, tops, strict=True)
+        ],
+    )
+
+
+def figure_11(trials: Trials) -> Finding:
+    tried_min = list(range(10, 151, 10))
+    times_min = np.array(
+        [
+            [
+                trials.run("middle", integral_time_min=each, step_k=step).response_time_min
+                for each in tried_min
+            ]
+            for step in _STEPS_K
+        ]
+    )
+    best_min = np.take(tried_min, times_min.argmin(axis=1))
+    large = np.array(_STEPS_K) >= STEP_K
+    return Finding(
+        title="Smaller steps favour a shorter integral time",
+        conditions=f"PI control of the middle, gain {GAIN}.",
+        claims=[
+            _sooner(times_min, "integral times", tried_min.index(90), "90 min"),
+            Claim(
+                "The best integral time grows with the step",
+                best_min[0] < best_min[-1] and np.diff(best_min).min() >= 0,
+                f"{listed(best_min, 'min')} for {listed(_STEPS_K, 'K')}",
+            ),
+            Claim(
+                f"From +{STEP_K} K on, the best is 50 to 90 min",
+                all(50 <= each <= 90 for each in best_min[large]),
+                listed(best_min[large], "min"),
+            ),
+        ],
+        x=Quantity("integral_time_min", "Integral time (min)"),
+        x_values=tried_min,
+        panels=_by_step(times_min),
+    )
+
+
+def _faster_with_recycle(text: str, times_min: Sequence[float]) -> Claim:
+    return Claim(text, falling(times_min), f"{listed(times_min, 'min')} at R = {listed(_RATIOS)}")
+
+
+def figure_12(trials: Trials) -> Finding:
+    traces = [trials.run("top", recycle=ratio) for ratio in _RATIOS]
+    worst_k = max(abs(offset_k(trace)) for trace in traces)
+    others_k = [offset_k(trace, each) for trace in traces[::2] for each in LOCATIONS[:2]]
+    return Finding(
+        title="With the recycle moved, only the controlled point returns",
+        conditions=f"PI control of the top, {_PI}. The recycle moves from 5 with the feed step.",
+        claims=[
+            Claim("The top returns to its setpoint", worst_k < OFFSET_K, f"within {worst_k:.3f} K"),
+            Claim(
+                "The bottom and the middle keep an offset",
+                min(map(abs, others_k)) > OFFSET_K,
+                f"{listed(others_k[:2], 'K', 1)} at R = 3; {listed(others_k[2:], 'K', 1)} at R = 7",
+            ),
+            _faster_with_recycle(
+                "More recycle responds faster", [trace.response_time_min for trace in traces]
+            ),
+        ],
+        x=TIME,
+        x_values=traces[0]["time_min"],
+        x_shown=_SHOWN_MIN,
+        panels=[temperatures(f"R = {r}", t) for r, t in zip(_RATIOS, traces, strict=True)],
+    )
+
+
+def figure_13(trials: Trials) -> Finding:
+    ratios = list(range(3, 8))
+    traces = {at: [trials.run(at, recycle=ratio) for ratio in ratios] for at in LOCATIONS}
+    own_min = {at: [trace.response_time_min for trace in traces[at][::2]] for at in LOCATIONS}
+    worst_k = max(
+        abs(offset_k(traces[at][ratios.index(5)], each)) for at in LOCATIONS for each in LOCATIONS
+    )
+    ranges_min = [float(np.ptp(own_min[at])) for at in LOCATIONS]
+    return Finding(
+        title="More recycle responds faster, wherever the control point is",
+        conditions=f"PI control, {_PI}, feed +{STEP_K} K. Each curve is one thermometer's.",
+        claims=[
+            *(
+                _faster_with_recycle(f"It is faster with the {at} controlled", own_min[at])
+                for at in LOCATIONS
+            ),
+            Claim(
+                "At R = 5 no point keeps an offset", worst_k < OFFSET_K, f"{worst_k:.3f} K at most"
+            ),
+            Claim(
+                "Recycle matters less to the bottom and the middle than to the top",
+                max(ranges_min[:2]) < ranges_min[2],
+                f"their response times span {listed(ranges_min, 'min')}",
+            ),
+        ],
+        x=RECYCLE,
+        x_values=ratios,
+        panels=[
+            Panel(
+                f"Control of the {at}",
+                RESPONSE,
+                {each: [t.response_time_of(each) for t in traces[at]] for each in LOCATIONS},
+            )
+            for at in LOCATIONS
+        ],
+    )
+
+
+def figure_14(trials: Trials) -> Finding:
+    ratios = list(range(3, 8))
+    times_min = {
+        at: [trials.run(at, recycle=ratio).response_time_min for ratio in ratios]
+        for at in LOCATIONS
+    }
+    shorter_min = [trials.run(at, integral_time_min=50).response_time_min for at in LOCATIONS]
+
+    def fastest(ratio: int) -> Claim:
+        each_min = [times_min[at][ratios.index(ratio)] for at in LOCATIONS]
+        return Claim(
+            f"The middle is fastest at R = {ratio}",
+            np.argmin(each_min) == 1,
+            listed(each_min, "min"),
+        )
+
+    return Finding(
+        title="Controlling the middle responds fastest",
+        conditions=f"PI control, {_PI}, feed +{STEP_K} K. Numbers are for bottom, middle and top.",
+        claims=[fastest(ratio) for ratio in _RATIOS],
+        remark=f"With an integral time of 50 min and R = 5 they are {listed(shorter_min, 'min')}.",
+        x=RECYCLE,
+        x_values=ratios,
+        panels=[Panel("", RESPONSE, times_min)],
+    )
+
+
+def colder_feed(trials: Trials) -> Finding:
+    step_k = -20
+    free, held = trials.run(step_k=step_k), trials.run("middle", step_k=step_k)
+    return Finding(
+        title="A colder feed makes the bed sink, and the same controller corrects it",
+        conditions=f"Feed {step_k} K. PI control of the middle, {_PI}.",
+        claims=[
+            Claim(
+                "Without control the bed sinks by more than the feed did",
+                offset_k(free) < step_k,
+                f"the middle by {-offset_k(free):.0f} K in 2000 min, "
+                f"and the conversion to {free['conversion_pct'][-1]:.0f}%",
+            ),
+            Claim(
+                "The controller brings it back",
+                abs(offset_k(held)) < OFFSET_K,
+                f"within 1 K after {held.response_time_min:.0f} min",
+            ),
+        ],
+        x=TIME,
+        x_values=free["time_min"],
+        panels=[temperatures("No control", free), temperatures("PI control", held)],
+    )

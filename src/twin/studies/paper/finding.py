@@ -1,0 +1,63 @@
+"""What a figure's recomputation gives: curves, and claims that they bear out or do not."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from itertools import pairwise
+from typing import NamedTuple
+
+from numpy.typing import ArrayLike
+
+HOLDS, IN_PART, FAILS = "holds", "holds in part", "does not hold"
+
+
+class Claim(NamedTuple):
+    text: str
+    holds: bool
+    numbers: str
+
+
+class Quantity(NamedTuple):
+    column: str
+    title: str
+
+
+TIME = Quantity("time_min", "Time (min)")
+TEMPERATURE = Quantity("temperature_c", "Temperature (°C)")
+CONVERSION = Quantity("conversion_pct", "Conversion (%)")
+RESPONSE = Quantity("response_time_min", "Response time (min)")
+RECYCLE = Quantity("recycle_ratio", "Recycle ratio")
+
+
+class Panel(NamedTuple):
+    title: str
+    y: Quantity
+    curves: Mapping[str, ArrayLike]
+
+
+@dataclass(frozen=True, kw_only=True)
+class Finding:
+    title: str
+    conditions: str
+    claims: Sequence[Claim]
+    x: Quantity
+    x_values: ArrayLike
+    panels: Sequence[Panel]
+    x_shown: float | None = None  # where the chart ends until it is zoomed out
+    remark: str = ""
+
+    @property
+    def verdict(self) -> str:
+        held = [claim.holds for claim in self.claims]
+        return HOLDS if all(held) else IN_PART if any(held) else FAILS
+
+
+def rising(values: Iterable[float]) -> bool:
+    return all(before < after for before, after in pairwise(values))
+
+
+def falling(values: Iterable[float]) -> bool:
+    return rising(-value for value in values)
+
+
+def listed(values: Iterable[float], unit: str = "", digits: int = 0) -> str:
+    return f"{', '.join(f'{value:z.{digits}f}' for value in values)} {unit}".strip()

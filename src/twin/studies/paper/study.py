@@ -1,0 +1,73 @@
+"""Recomputes every finding, and again with each assumed time constant halved and doubled."""
+
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import dataclass
+
+from twin.model.parameters import ASSUMED, Reactor
+from twin.studies.ensemble import cores
+from twin.studies.paper import closed_loop, open_loop
+from twin.studies.paper.finding import Finding
+from twin.studies.paper.trials import Trials
+
+_FIGURES = {
+    "Table 1": open_loop.table_1,
+    "Figure 4": open_loop.figure_4,
+    "Figure 5": open_loop.figure_5,
+    "Figure 6": open_loop.figure_6,
+    "Figure 7": open_loop.figure_7,
+    "Figure 8": closed_loop.figure_8,
+    "Figure 9": closed_loop.figure_9,
+    "Figure 10": closed_loop.figure_10,
+    "Figure 11": closed_loop.figure_11,
+    "Figure 12": closed_loop.figure_12,
+    "Figure 13": closed_loop.figure_13,
+    "Figure 14": closed_loop.figure_14,
+    "Text": closed_loop.colder_feed,
+}
+
+
+@dataclass(frozen=True)
+class Outcome:
+    name: str
+    finding: Finding
+    varied: dict[str, str]  # the verdict with each change of a time constant
+
+    @property
+    def key(self) -> str:
+        return self.name.lower().replace(" ", "-")
+
+    @property
+    def survives(self) -> bool:
+        return set(self.varied.values()) == {self.finding.verdict}
+
+    @property
+    def robustness(self) -> str:
+        others = dict.fromkeys(
+            each for each in self.varied.values() if each != self.finding.verdict
+        )
+        return (
+            "; ".join(
+                f"{verdict} with {', '.join(k for k, v in self.varied.items() if v == verdict)}"
+                for verdict in others
+            )
+            or "the same"
+        )
+
+
+def study(reactor: Reactor) -> list[Outcome]:
+    # Unchecked, since a setting at the end of its range may still be halved or doubled here.
+    variants = {
+        f"{Reactor.model_fields[key].title} {word}": Trials(
+            reactor.model_copy(update={key: factor * getattr(reactor, key)})
+        )
+        for key in ASSUMED
+        for word, factor in (("halved", 0.5), ("doubled", 2.0))
+    }
+
+    def outcome(name: str) -> Outcome:
+        figure = _FIGURES[name]
+        varied = {change: figure(trials).verdict for change, trials in variants.items()}
+        return Outcome(name, figure(Trials(reactor)), varied)
+
+    with ThreadPoolExecutor(cores()) as pool:
+        return list(pool.map(outcome, _FIGURES))

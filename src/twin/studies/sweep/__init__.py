@@ -1,0 +1,1 @@
+"""Grids and Monte Carlo studies, streamed to disk."""

@@ -1,0 +1,1 @@
+"""Finds a PI tuning that is good for every plant that the parameters could describe."""
