@@ -1,4 +1,7 @@
-"""Takes the README's picture: `hot-feed`, caught late. Run as `python -m scripts.screenshot`."""
+"""Takes the docs' pictures. Run as `python -m scripts.screenshot`."""
+
+import tempfile
+from pathlib import Path
 
 from playwright.sync_api import expect
 
@@ -6,7 +9,18 @@ from tests.browser import Window, chromium
 from tests.harness import ROOT, Twin, run
 
 
-def main() -> None:
+def report(command: str, *sections: str) -> None:
+    with tempfile.TemporaryDirectory() as folder, chromium() as browser:
+        run("twin", command, "--out", folder, check=True)
+        page = browser.new_page(viewport={"width": 1000, "height": 900})
+        page.goto(Path(folder, "index.html").as_uri())
+        for section in sections:
+            name = section if command == "study" else command
+            page.locator(f"#{section}").screenshot(path=ROOT / "docs" / f"{name}.png")
+
+
+def console() -> None:
+    """`hot-feed`, caught late."""
     with Twin("up", "--lockstep", "--speed", 1) as twin, chromium() as browser:
 
         def command(*words: object) -> None:
@@ -32,4 +46,6 @@ def main() -> None:
 
 
 if __name__ == "__main__":
-    main()
+    console()
+    report("study", "figure-4", "figure-10", "figure-14")
+    report("tune", "middle")

@@ -21,6 +21,7 @@ from twin.runtime.commands import Commands
 from twin.runtime.engine import Engine
 from twin.scenarios.scenario_file import SHIPPED, load_scenario
 from twin.scenarios.simulation import Simulation
+from twin.studies.cases import MEASURES
 
 DOCS = Path(__file__).parents[1] / "docs"
 
@@ -118,6 +119,7 @@ def updated_pages() -> dict[Path, str]:
         "limits": limits(),
         "alarms": alarms(),
         "drills": drills(),
+        "measures": table(("column", "meaning"), ((f"`{k}`", v) for k, v in MEASURES.items())),
         "settings": settings(),
         "plant metrics": metrics(registry),
         "plc metrics": metrics(Metrics().registry),

@@ -1,5 +1,6 @@
 import re
 
+import twin
 from scripts.update_docs import DOCS, updated_pages
 from tests.harness import ROOT
 
@@ -15,3 +16,12 @@ def test_links_lead_somewhere():
     for page in [ROOT / "README.md", *DOCS.glob("*.md")]:
         for target in re.findall(r"\]\((?!http)([^)#]+)", page.read_text("utf-8")):
             assert (page.parent / target).exists(), f"{page.name} links to {target}"
+
+
+def test_the_python_examples_run_and_name_the_whole_api():
+    page, scope = (DOCS / "python.md").read_text("utf-8"), {}
+    examples = re.findall(r"```python\n(.*?)```", page, re.DOTALL)
+    assert len(examples) >= 5
+    for example in examples:
+        exec(compile(example, "docs/python.md", "exec"), scope)
+    assert all(getattr(twin, name) and name in page for name in twin.__all__)

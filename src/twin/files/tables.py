@@ -16,9 +16,7 @@ _DELIMITERS = ";\t,|"
 _HEADER_WITHIN = 30
 _UNIT = r"(?:(?:°|º|deg(?:rees?)?\.?)\s?)?[CFK]|%|℃|℉"
 _WITH_UNIT = re.compile(rf"(.*?)(?:(?<=\d)\s*({_UNIT}))?", re.IGNORECASE | re.DOTALL)
-_IN_UNITS_ROW = re.compile(
-    rf"[(\[]?(?:{_UNIT}|min(?:utes)?|s(?:ec(?:onds)?)?|h(?:ours)?)[)\]]?", re.I
-)
+_NOT_PER_CENT = re.compile(r"[km]?pa|bar[ag]?|psi[ag]?|(m3|m³|kg|t)hr?|bp[ds]d?")
 _IN_CELSIUS: dict[str, Callable[[float], float]] = {
     "k": lambda kelvin: kelvin - 273.15,
     "f": lambda fahrenheit: (fahrenheit - 32) / 1.8,
@@ -61,7 +59,11 @@ class Row:
         text, suffix = _WITH_UNIT.fullmatch(self[column]).groups("")  # type: ignore[union-attr]
         value = self.number(column, re.sub(r"^([+-]?\d+),(\d{3})$", r"\1.\2", text))
         unit = _unit(suffix) or self.units.get(column, "")
-        return value if not column.endswith("_c") else _IN_CELSIUS.get(unit, float)(value)
+        if column.endswith("_pct") and _NOT_PER_CENT.fullmatch(unit):
+            raise self.error(f"{column} is in {unit}; give it in per cent of design")
+        if column.endswith("_k") and unit == "f":
+            return value / 1.8
+        return _IN_CELSIUS.get(unit, float)(value) if column.endswith("_c") else value
 
 
 def read_table(
@@ -79,7 +81,7 @@ def read_table(
 
     `columns` gives each column's other names. Titles, empty rows, rows that start with `#` and
     other columns are passed over. `mend` may put together cells that the delimiter cut apart.
-    A `numeric` table may have a row of units under its header. `advice` ends the complaint
+    A `numeric` table may have rows of units under its header. `advice` ends the complaint
     that no header was found.
     """
     data = read_bytes(path, most_bytes)
@@ -114,7 +116,7 @@ def read_table(
     for line, cells in _records(path, text, delimiter):
         if line <= header_line or not any(cells) or _is_comment(cells) or cells == titles:
             continue
-        if numeric and not rows and _is_units(cells):
+        if numeric and not rows and not any(re.search(r"(?<![a-zA-Z])\d", cell) for cell in cells):
             units |= {c: _unit(cell) for c, cell in zip(header, cells, strict=False) if c and cell}
             continue
         cells = mend(cells, delimiter)
@@ -137,11 +139,6 @@ def read_table(
 def _unit(text: str) -> str:
     plain = text.replace("º", "").replace("℃", "c").replace("℉", "f")
     return re.sub("^deg(rees?)?", "", squeezed(plain))
-
-
-def _is_units(cells: Sequence[str]) -> bool:
-    has_number = any(re.match(r"[+-]?[.,]?\d", cell) for cell in cells)
-    return not has_number and any(map(_IN_UNITS_ROW.fullmatch, cells))
 
 
 def _column(title: str, names: Mapping[str, str]) -> str | None:

@@ -93,7 +93,7 @@ class _NotATimeError(Exception):
 
 
 def _minutes(row: Row, day_first: bool) -> float:
-    text = f"{row['date']} {row['time']}".strip()
+    text = f"{row['date']} {row['time']}".strip().removesuffix(" UTC")
     attempts: list[Callable[[], float]] = [
         lambda: _iso(text),
         lambda: _local(text.lower(), day_first),
@@ -114,6 +114,7 @@ def _iso(text: str) -> float:
 
 
 def _local(text: str, day_first: bool) -> float:
+    text = re.sub(r"^([a-z]{3})[a-z]*\.? (\d\d?),? ", r"\2 \1 ", text)  # March 14, 2026
     found = re.fullmatch(rf"(?:{_DATE},?\s*)?(?:{_CLOCK})?", text)
     if not (found and text):
         raise ValueError

@@ -46,11 +46,23 @@ def run(runs: Array) -> Array:
     shapes, which = np.unique(runs[:, _SHAPE], axis=0, return_inverse=True)
     for index, (intervals, minutes, scan_s) in enumerate(shapes.tolist()):
         rows = np.flatnonzero(which.ravel() == index)
+        rows = rows[_stiffness(runs[rows]).argsort(kind="stable")]
         trace = np.zeros((count_scans(minutes, scan_s) + 1, PLANTS), np.float32)
         for start in range(0, len(rows), PLANTS):
             batch = rows[start : start + PLANTS]
             results[batch] = run_batch(runs[batch], int(intervals), scan_s, trace)[0]
     return results
+
+
+def _stiffness(runs: Array) -> Array:
+    """Roughly. A batch takes as many sub-steps as its stiffest run, so like runs go together."""
+    of = dict(zip(KEYS, runs.T, strict=True))
+    flow = 1 + of["operation.recycle_ratio"] + of["step.recycle_ratio"]
+    capacity = np.minimum(
+        of["reactor.mass_capacity"] * of["reactor.peclet_mass"],
+        of["reactor.heat_capacity"] * of["reactor.peclet_heat"],
+    )
+    return flow / (of["reactor.residence_time_min"] * capacity)
 
 
 def run_batch(runs: Array, intervals: int, scan_s: float, trace: Singles) -> tuple[Array, int]:

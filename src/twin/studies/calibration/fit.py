@@ -123,11 +123,10 @@ class _Problem:
     def raw(self, logs: Array) -> Array:
         config = self.config(logs)
         try:
-            return self.values - np.concatenate(
-                [e for d in self._datasets for e in d.predict(config)]
-            )
+            model: Array = np.concatenate([e for d in self._datasets for e in d.predict(config)])
         except NoSteadyStateError:
             return np.full(len(self.values), 1e3)
+        return self.values - model
 
     def residuals(self, logs: Array, *, robust: bool = False) -> Array:
         residuals = self.raw(logs)

@@ -72,6 +72,10 @@ class _Reader:
             except ValueError as error:
                 raise self._file.error_at(section, key, str(error)) from None
 
+        if not (grid or draws or fixed.monte_carlo.samples > 1):
+            raise InputError(
+                f"{self._path}: nothing varies; give a setting a list, as gain = [2, 5]"
+            )
         if draws and "samples" not in self._given.get("monte_carlo", {}):
             raise InputError(
                 f"{self._path}: say how many draws to make, as samples under [monte_carlo]"

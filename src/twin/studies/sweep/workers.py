@@ -1,6 +1,7 @@
 """Hands a plan's chunks to this machine's cores or a Dask cluster, and gives them in order."""
 
 import logging
+import re
 from collections import deque
 from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
@@ -40,17 +41,19 @@ def locally(plan: Plan, done: int, cores: int) -> Iterator[bytes]:
 
 def on_cluster(plan: Plan, done: int, address: str, say: Callable[[str], None]) -> Iterator[bytes]:
     """The scheduler runs a lost worker's chunks again elsewhere."""
+    if not re.fullmatch(r"((tcp|tls)://)?([\w.-]+|\[[\da-f:]+\]):\d{1,5}", address):
+        raise InputError(f"--scheduler {address}: write it like tcp://HOST:8786")
     try:
         from distributed import Client
     except ImportError:
         raise InputError(
             '--scheduler needs Dask; install this project with its extra: pip install ".[dask]"'
         ) from None
-    logging.getLogger("distributed").setLevel(logging.CRITICAL)
+    logging.disable()  # Dask logs each failure with a traceback, and raises it too
     try:
         client = Client(address, timeout=_CONNECT_S, set_as_default=False, direct_to_workers=False)
     except (ValueError, TypeError) as error:
-        raise InputError(f"--scheduler {address}: {error}; write it like tcp://HOST:8786") from None
+        raise InputError(f"--scheduler {address}: {error}") from None
     except OSError:
         raise CommandError(f"no Dask scheduler answers at {address}") from None
 
@@ -69,7 +72,8 @@ def on_cluster(plan: Plan, done: int, address: str, say: Callable[[str], None]) 
         raise
     except Exception as error:  # whatever a worker or a broken connection raised
         raise CommandError(
-            f"the cluster at {address} failed: {reason(error):.200}. Its workers need this release "
+            f"the cluster at {address} failed: {reason(error).splitlines()[0].rstrip('.'):.200}. "
+            "Its workers need this release "
             "installed. The same command carries on from here"
         ) from None
 

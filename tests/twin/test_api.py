@@ -1,0 +1,69 @@
+import subprocess
+import sys
+
+import numpy as np
+import psutil
+import pytest
+
+import twin
+from plc import PIController
+from tests.harness import Process, fetch, wait_for
+
+
+def test_a_plant_stepped_by_hand_equals_simulate():
+    plant, pi, trace = twin.Plant(), PIController(low=-150, high=100), twin.simulate(minutes=50)
+    plant["Disturbance.FeedTemperature"] = np.int64(70)
+    for expected_c in trace["middle_c"][1:]:
+        plant.step(12, trim_k=pi.output)
+        assert plant["Reactor.TempMiddle"] == pytest.approx(expected_c, abs=1e-9)
+        pi.update(
+            setpoint=trace.setpoint_c,
+            measurement=plant["Reactor.TempMiddle"],
+            elapsed_s=12,
+            gain=5.68,
+            integral_time_min=90,
+        )
+
+
+@pytest.mark.parametrize(
+    ("call", "message"),
+    [
+        (lambda: twin.steady(recycle_ratio=11), "recycle_ratio = 11 .* 0 to 10"),
+        (lambda: twin.steady(320), "PlantConfig or a file"),
+        (lambda: twin.simulate(location="side"), '"bottom" or "middle" or "top"'),
+        (lambda: twin.simulate(gain=float("nan")), "gain = nan"),
+        (lambda: twin.simulate(control="pid"), "control = 'pid'"),
+        (lambda: twin.simulate(seed=-1), "seed cannot be -1"),
+        (lambda: twin.linearise(twin.PlantConfig(operation={"feed_rate_pct": 0})), "batch"),
+        (lambda: twin.Plant()["Reactor.TempMidle"], "did you mean Reactor.TempMiddle"),
+        (lambda: twin.Plant()["Sim.Speed"], "live twin"),
+        (lambda: twin.Plant().step(12, trim_k=500), "-150 to 100"),
+        (lambda: twin.Plant().step(0), "seconds cannot be 0"),
+        (lambda: twin.Plant().__setitem__("Reactor.TempTop", 1), "not a setting"),
+        (lambda: twin.live(speed=-1).__enter__(), "did not start.*--speed"),
+    ],
+)
+def test_bad_arguments_are_named(call, message):
+    with pytest.raises(twin.InputError, match=message):
+        call()
+
+
+def test_importing_the_package_loads_nothing_heavy():
+    script = "import sys, twin; print({'numba', 'numpy', 'pydantic'} & set(sys.modules))"
+    assert subprocess.check_output([sys.executable, "-c", script], text=True) == "set()\n"
+
+
+def test_a_live_twin_ends_with_a_program_that_is_killed(start):
+    script = (
+        "import asyncio, twin\n"
+        "async def main():\n"
+        "    with twin.live(plc=False, modbus=True) as live:\n"
+        "        print('at', live.http_url, live.modbus_port, live['TIC.Gain'], flush=True)\n"
+        "        await asyncio.Event().wait()\n"
+        "asyncio.run(main())"
+    )
+    program = start(Process([sys.executable, "-c", script]))
+    assert fetch(program.says(r"at (\S+) \d+ 5.68")[1] + "healthz")[0] == 200
+    (plant,) = program.system.children()
+    program.kill()
+    wait_for(lambda: not plant.is_running() or plant.status() == psutil.STATUS_ZOMBIE)
