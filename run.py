@@ -4,6 +4,7 @@ python run.py [up|serve|get|set|...]   the `twin` command; `up` if none is given
 python run.py plc ...                  the `plc` command
 python run.py test ...                 the tests
 python run.py benchmark ...            the benchmarks
+python run.py soak ...                 the soak
 """
 
 import hashlib
@@ -17,8 +18,8 @@ ROOT = Path(__file__).resolve().parent
 VENV = ROOT / ".venv"
 PYTHON = VENV / ("Scripts/python.exe" if os.name == "nt" else "bin/python")
 OLDEST_PYTHON = (3, 11)
-FOR_DEVELOPERS = {"test": "pytest", "benchmark": "benchmarks"}
-EXTRAS = {"test": ["dev"], "benchmark": ["dev", "benchmark"]}
+FOR_DEVELOPERS = {"test": "pytest", "benchmark": "benchmarks", "soak": "scripts.soak"}
+EXTRAS = {"test": ["dev"], "benchmark": ["dev", "benchmark"], "soak": ["dev"]}
 
 
 def set_up(extras: list[str]) -> None:

@@ -1,4 +1,4 @@
-"""Rewrites the docs' tables from the code: `python -m scripts.update_docs`."""
+"""Rewrites the docs' tables and the dashboard from the code: `python -m scripts.update_docs`."""
 
 import re
 from collections.abc import Iterable, Sequence
@@ -9,6 +9,7 @@ from unittest.mock import MagicMock
 from prometheus_client import CollectorRegistry
 
 from plc.metrics import Metrics
+from scripts.dashboard import dashboard
 from twin.files.settings import allowed
 from twin.links.metrics import GAUGES, plant_registry
 from twin.links.modbus.register_map import addresses
@@ -128,7 +129,7 @@ def updated_pages() -> dict[Path, str]:
     return {
         page: marked.sub(lambda at: at[1] + tables[at[2]] + at[3], page.read_text("utf-8"))
         for page in DOCS.glob("*.md")
-    }
+    } | {DOCS.parent / "deploy/grafana/dashboards/twin.json": dashboard()}
 
 
 if __name__ == "__main__":

@@ -54,13 +54,12 @@ def run(
     port = reserve_port(host, metrics_port, "--metrics-port")
     metrics = Metrics()
     cycle = Cycle(logic, metrics, period_s=scan_ms and scan_ms / 1000)
-    terminal = Terminal()
+    terminal = Terminal(status=not supervised)
 
     async def control() -> None:
         async with asyncio.TaskGroup() as tasks:
             tasks.create_task(cycle.run(plant.url, credentials), name="scan cycle")
-            if not supervised:
-                tasks.create_task(terminal.keep_showing(metrics.summary), name="status")
+            tasks.create_task(terminal.keep_showing(metrics.summary), name="status")
 
     quiet_libraries()
     with (

@@ -158,7 +158,7 @@ class IdentityFile:
     def load_or_make(self, hosts: Iterable[str]) -> Identity:
         if not self.path.exists():
             self.save(Identity.make(self.role, hosts), replace=False)
-        identity = self._load()
+        identity = self.load()
         public = der(identity.certificate)
         if not self.public_path.exists() or self.public_path.read_bytes() != public:
             write_private(self.public_path, public)
@@ -171,7 +171,7 @@ class IdentityFile:
         )
         write_private(self.path, identity.certificate.public_bytes(pem) + key, replace=replace)
 
-    def _load(self) -> Identity:
+    def load(self) -> Identity:
         certificate = read_certificate(self.path)
         try:
             text = decode(read_bytes(self.path), self.path)

@@ -77,7 +77,8 @@ In place of True, a key makes all messages with that key count as the same.
 class Terminal:
     """Standard output: lines, and under them one status line that is redrawn in place."""
 
-    def __init__(self) -> None:
+    def __init__(self, *, status: bool = True) -> None:
+        self._wants_status = status
         self.interactive = sys.stdout.isatty()
         self.handler = LineHandler(self._draw, "%H:%M:%S")
         self._status = ""
@@ -92,7 +93,7 @@ class Terminal:
         """Redraw a status line, or print it now and then to a file or pipe, until cancelled."""
         show, period_s = (self.show_status, 0.25) if self.interactive else (self.print, 10.0)
         try:
-            while True:
+            while self._wants_status:
                 show(status())
                 await asyncio.sleep(period_s)
         finally:

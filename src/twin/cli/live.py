@@ -1,42 +1,31 @@
-"""`twin up` and `twin serve`: their options, and all that can be checked before a slow start."""
+"""`twin up` and `twin serve`: all that can be checked before a slow start."""
 
 import errno
 import json
 import logging
 import logging.handlers
 from contextlib import ExitStack
-from dataclasses import dataclass
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING
 
-import typer
-
-from plc.cli import METRICS_PORT, ProgramOption
-from plc.common.address import LOOPBACK, OPCUA_PORT, Port, reserve_port
+from plc.common.address import Port
 from plc.common.child import Child, parent_gone
 from plc.common.command import (
-    HostOption,
-    number_option,
-    port_option,
     run_until_stopped,
     with_option_groups,
 )
-from plc.common.credentials import PASSWORD_VARIABLE, DataDirOption, Security
+from plc.common.credentials import PASSWORD_VARIABLE, Security
 from plc.common.errors import InputError
 from plc.common.logs import LineHandler, Terminal, logging_to, quiet_libraries
-from plc.common.storage import default_data_dir
-from plc.image import MAX_SPEED
-from twin.cli import status
+from twin.cli import classroom, status
 from twin.cli.link_options import DeviceFlags, ModbusFlags, MqttFlags
+from twin.cli.live_options import ServeOptions, UpOptions, port_numbers, reserve_ports
 from twin.cli.offline import computing
-from twin.cli.options import STEP_SPAN_S, ConfigOption, SeedOption
 from twin.cli.supervisor import Supervisor
 from twin.cli.values import parse_roles
 from twin.files.settings import load_settings
 from twin.plant.config import PlantConfig
 from twin.plant.roles import Role
-from twin.plant.tags import SPEED_SPAN
-from twin.runtime.clock import ClockOptions
 from twin.runtime.journal import Journal
 from twin.security.tls import server_tls
 from twin.security.users import OWN_PLC
@@ -48,87 +37,16 @@ if TYPE_CHECKING:
 
 log = logging.getLogger(__name__)
 
-SpeedOption = Annotated[
-    float, number_option("Simulated seconds per wall second", SPEED_SPAN, words={"max": MAX_SPEED})
-]
-
-
-@dataclass(frozen=True, kw_only=True)
-class ServeOptions:
-    speed: SpeedOption = 1
-    paused: Annotated[bool, typer.Option("--paused", help="Start with the clock stopped.")] = False
-    lockstep: Annotated[
-        bool, typer.Option("--lockstep", help="Wait for the controller's answer to each step.")
-    ] = False
-    tick_ms: Annotated[float, number_option("Wall time between paced steps", (10, 1000))] = 100
-    step_s: Annotated[
-        float, number_option("Simulated seconds per step, in lockstep and at max", STEP_SPAN_S)
-    ] = 12
-    seed: SeedOption = 0
-    config: ConfigOption = None
-    host: HostOption = LOOPBACK
-    opcua_port: Annotated[int, port_option("The OPC UA port")] = OPCUA_PORT
-    http_port: Annotated[int, port_option("The port of the console and /metrics")] = 8080
-    tls_cert: Annotated[
-        Path | None,
-        typer.Option(metavar="FILE", help="Serve that port over TLS, with this PEM certificate."),
-    ] = None
-    tls_key: Annotated[
-        Path | None,
-        typer.Option(metavar="FILE", help="Its PEM key, if that is not in the same file."),
-    ] = None
-    data_dir: DataDirOption = None
-    resume: Annotated[
-        bool,
-        typer.Option(
-            "--resume", help="Carry on the last run in the data directory, if there is one."
-        ),
-    ] = False
-    keep_mb: Annotated[
-        float, number_option("Megabytes of recordings to keep, drills aside", (1, 1e7))
-    ] = 1000
-    insecure: Annotated[
-        bool, typer.Option("--insecure", help="Let anyone do everything, on any --host.")
-    ] = False
-    anonymous: Annotated[
-        str | None,
-        typer.Option(metavar="ROLES", help="What clients may do with no login, such as viewer."),
-    ] = None
-    min_security: Annotated[
-        Security | None,
-        typer.Option(case_sensitive=False, help="The least on offer: sign with users, else none."),
-    ] = None
-    advertise: Annotated[
-        list[str] | None,
-        typer.Option(metavar="NAME", help="Another name or address that clients use; repeatable."),
-    ] = None
-    link: Annotated[
-        Path | None,
-        typer.Option(metavar="FILE", help="Connect to a controller's server, by an I/O list."),
-    ] = None
-    link_ms: Annotated[
-        float | None,
-        number_option("The link's period; otherwise 100, and less at high speed", (5, 60000)),
-    ] = None
-    verbose: Annotated[
-        bool, typer.Option("--verbose", help="Show the protocol libraries' warnings too.")
-    ] = False
-    supervised: Annotated[bool, typer.Option(hidden=True)] = False
-
-
-@dataclass(frozen=True, kw_only=True)
-class UpOptions(ServeOptions):
-    speed: SpeedOption = 60
-    program: ProgramOption = None
-    plc_metrics_port: Annotated[int, port_option("The port of the soft-PLC's /metrics")] = (
-        METRICS_PORT
-    )
-
 
 @with_option_groups
 def up(options: UpOptions, modbus: ModbusFlags, device: DeviceFlags, mqtt: MqttFlags) -> None:
     """Run the plant, with the soft-PLC as a child process."""
-    _run(options, modbus, device, mqtt)
+    if options.plants == 1:
+        _run(options, modbus, device, mqtt)
+    elif options.link or device != DeviceFlags():
+        raise InputError("--link wires one plant to one device, so it cannot go with --plants")
+    else:
+        classroom.run(options, modbus, mqtt)
 
 
 @with_option_groups
@@ -141,23 +59,15 @@ def _run(options: ServeOptions, modbus: ModbusFlags, device: DeviceFlags, mqtt: 
     from twin.security.access import Access
 
     config = load_settings(PlantConfig, options.config)
-    clock = ClockOptions(
-        speed=options.speed,
-        paused=options.paused,
-        # Unpaced and not waited for, the PLC would see the plant too seldom to control it.
-        lockstep=options.lockstep
-        or (isinstance(options, UpOptions) and options.speed >= MAX_SPEED),
-        tick_s=options.tick_ms / 1000,
-        step_s=options.step_s,
-    )
-    data_dir = (options.data_dir or default_data_dir()).absolute()
+    clock, data_dir = options.clock(), options.folder
     modbus_options, outgoing = modbus.options(), _outgoing_links(options, device, mqtt, data_dir)
     resumed = _run_to_resume(data_dir) if options.resume else None
     tls = server_tls(options.tls_cert, options.tls_key)
-    terminal = Terminal()
+    terminal = Terminal(status=not options.supervised)
     quiet_libraries(verbose=options.verbose)
     with ExitStack() as stack:
-        ports = _reserve_ports(options, modbus, stack)
+        reserved = reserve_ports(options.host, port_numbers(options, modbus).items(), stack)
+        ports = {port.option: port for port in reserved}
         opcua, http = ports["--opcua-port"], ports["--http-port"]
         stack.enter_context(logging_to(terminal.handler))
         try:
@@ -176,6 +86,7 @@ def _run(options: ServeOptions, modbus: ModbusFlags, device: DeviceFlags, mqtt: 
             insecure=options.insecure,
             anonymous=parse_roles([options.anonymous]) if options.anonymous else None,
             least_security=options.min_security,
+            shared_dir=options.shared_dir,
         )
         web = http.url("https" if tls else "http")
         facts = {"Console": web, "OPC UA": opcua.url("opc.tcp"), "Metrics": f"{web}metrics"}
@@ -286,23 +197,6 @@ def _outgoing_links(
 
         links.append(MqttLink(broker))
     return links
-
-
-def _reserve_ports(options: ServeOptions, modbus: ModbusFlags, stack: ExitStack) -> dict[str, Port]:
-    numbers = {
-        "--opcua-port": options.opcua_port,
-        "--http-port": options.http_port,
-        "--modbus-port": modbus.modbus_port,
-        "--plc-metrics-port": options.plc_metrics_port if isinstance(options, UpOptions) else None,
-    }
-    ports: dict[str, Port] = {}
-    for option, number in numbers.items():
-        if same := next((port for port in ports.values() if port.number == number), None):
-            raise InputError(f"{same.option} and {option} are both {number}; they must differ")
-        if number is not None:
-            ports[option] = reserve_port(options.host, number, option)
-            stack.enter_context(ports[option].socket)
-    return ports
 
 
 def _log_file(directory: Path) -> LineHandler:

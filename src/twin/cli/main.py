@@ -7,6 +7,7 @@ from twin.cli import (
     calibrate,
     certificates,
     check,
+    doctor,
     drills,
     link,
     listings,
@@ -23,7 +24,7 @@ from twin.cli import (
 
 app = new_app("A real-time digital twin of an ebullated-bed hydrocracking reactor.")
 
-for command in (live.up, live.serve):
+for command in (live.up, live.serve, doctor.doctor):
     app.command()(command)
 for name, tool in remote.COMMANDS.items():
     # So that a negative value is not taken for an option.
@@ -33,6 +34,7 @@ for single in (offline.steady, offline.simulate, listings.tags, listings.nodeset
     app.command()(single)
 for report in (study.study, calibrate.calibrate, tune.tune, sweep.sweep):
     app.command()(report)
+app.command("compile")(offline.compile_kernels)
 app.command()(check.check)
 app.command()(station.backtrack)
 app.command()(station.reset)

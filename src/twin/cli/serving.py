@@ -27,7 +27,7 @@ from twin.recording.snapshots import SnapshotFolder
 from twin.runtime.actor import Actor
 from twin.runtime.advice import advise
 from twin.runtime.commands import Commands
-from twin.runtime.engine import Engine, now
+from twin.runtime.engine import Engine
 from twin.runtime.frame import Frames
 from twin.runtime.history import History
 from twin.runtime.journal import Journal
@@ -113,7 +113,9 @@ async def run(
         gc.enable()
         if plc:
             stack.push_async_callback(asyncio.to_thread, plc.stop)  # before its link closes
-            await _wait_for_plc(plc, engine)
+            # The clock is held until the PLC is in control, so that every run starts alike.
+            await plc.until(lambda: engine.ownership.owner, _PLC_START_S)
+            await plc.check_input()
         stack.callback(logging.disable, logging.WARNING)  # the PLC's leaving is no loss
 
         terminal.print(banner)
@@ -132,11 +134,3 @@ async def run(
             if plc:
                 tasks.create_task(plc.keep_running(), name="soft-PLC")
             ready.set()
-
-
-async def _wait_for_plc(plc: Supervisor, engine: Engine) -> None:
-    """Hold the clock until the PLC is in control, so that every run starts alike."""
-    deadline = now() + _PLC_START_S
-    while plc.child.running and engine.ownership.owner is None and now() < deadline:
-        await asyncio.sleep(0.02)
-    await plc.check_input()

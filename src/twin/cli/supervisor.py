@@ -28,6 +28,12 @@ class Supervisor:
     def stop(self) -> None:
         self.child.stop(self._patience_s)
 
+    async def until(self, ready: Callable[[], object], patience_s: float) -> None:
+        """Wait until it is ready, or has ended, or for that long."""
+        deadline = perf_counter() + patience_s
+        while self.child.running and not ready() and perf_counter() < deadline:
+            await asyncio.sleep(0.02)
+
     async def check_input(self) -> None:
         """If the child ended on a bad file or port, raise its complaint as ours."""
         if self.child.process.poll() == InputError.exit_status:

@@ -1,10 +1,12 @@
 """The plant's Prometheus metrics."""
 
+import asyncio
 import re
 from collections.abc import Callable, Iterator, Sequence
+from contextlib import suppress
 from typing import NamedTuple
 
-from prometheus_client import CollectorRegistry, Histogram, ProcessCollector
+from prometheus_client import CollectorRegistry, Gauge, Histogram, ProcessCollector
 from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metric
 from prometheus_client.registry import Collector
 
@@ -93,8 +95,16 @@ def plant_registry(engine: Engine, commands: Commands, links: LinkState) -> Coll
         buckets=DURATION_BUCKETS_S,
         registry=registry,
     )
+    tasks = Gauge("twin_tasks", "Tasks in the event loop", registry=registry)
+    tasks.set_function(_count_tasks)
     engine.on_lateness.append(lateness.observe)
     return registry
+
+
+def _count_tasks() -> float:
+    with suppress(RuntimeError):  # no loop is running
+        return len(asyncio.all_tasks())
+    return 0
 
 
 class _PlantCollector(Collector):

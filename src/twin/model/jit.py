@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any, TypeVar, cast
 
 from numba import njit
-from numba.core.caching import FunctionCache
+from numba.core.caching import CompileResultCacheImpl, FunctionCache, UserProvidedCacheLocator
 from numba.extending import register_jitable
 
 F = TypeVar("F", bound=Callable[..., Any])
@@ -48,8 +48,21 @@ def kernel(*also_calls: Callable[..., Any]) -> Callable[[F], F]:
     return decorate
 
 
+class _GivenFolder(UserProvidedCacheLocator):  # type: ignore[misc]
+    """`NUMBA_CACHE_DIR` is used even if it is read-only, as in a container's image."""
+
+    def ensure_cache_path(self) -> None:
+        Path(self.get_cache_path()).mkdir(parents=True, exist_ok=True)
+
+
+class _Locating(CompileResultCacheImpl):  # type: ignore[misc]
+    _locator_classes = (_GivenFolder, *CompileResultCacheImpl._locator_classes)
+
+
 class _ForgivingCache(FunctionCache):  # type: ignore[misc]
     """A damaged cache or a full disk costs a compilation, and never stops the plant."""
+
+    _impl_class = _Locating
 
     def load_overload(self, signature: Any, target_context: Any) -> Any:
         try:

@@ -11,7 +11,7 @@ from twin.runtime.frame import Frame
 log = logging.getLogger(__name__)
 
 _PERIOD_S = 2.0
-_SLOWEST_SCAN_MIN = 5.0  # simulated; beyond it the default tuning's response changes visibly
+SLOWEST_SCAN_MIN = 5.0  # simulated; beyond it the default tuning's response changes visibly
 
 
 def integral_time_advice(frame: Frame) -> str | None:
@@ -22,7 +22,7 @@ def integral_time_advice(frame: Frame) -> str | None:
     return (
         f"at speed {speed:g}, a controller on its own clock needs an integral time of "
         f"{wall_s:.4g} s in place of {frame.number('TIC.IntegralTime'):g} min, with the same gain, "
-        f"and a scan every {60 * _SLOWEST_SCAN_MIN / speed:.3g} s or faster"
+        f"and a scan every {60 * SLOWEST_SCAN_MIN / speed:.3g} s or faster"
     )
 
 
@@ -49,10 +49,10 @@ async def advise(engine: Engine, *, own_plc: bool) -> None:
         )
         if controlled and not (engine.lockstep or engine.paused):
             scan_s = clock.achieved_speed * _PERIOD_S / max(updates, 1)
-            if max(scan_s, clock.step_s) > 60 * _SLOWEST_SCAN_MIN:
+            if max(scan_s, clock.step_s) > 60 * SLOWEST_SCAN_MIN:
                 log.warning(
                     "at this speed the controller acts less often than every %g simulated minutes, "
                     "which spoils its tuning; lower the speed or use --lockstep",
-                    _SLOWEST_SCAN_MIN,
+                    SLOWEST_SCAN_MIN,
                     extra=THIN,
                 )

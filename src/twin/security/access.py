@@ -10,12 +10,20 @@ from plc.common.certificates import Identity
 from plc.common.credentials import Security
 from plc.common.errors import InputError
 from twin.plant.roles import EVERY_ROLE, Role, rights_of
-from twin.security.identity import advertised_hosts, server_identity
+from twin.security.identity import advertised_hosts, needed_hosts, server_identity
 from twin.security.login import Logins
 from twin.security.trust import TrustStore
 from twin.security.users import UserFile
 
 log = logging.getLogger(__name__)
+
+
+def check_exposure(host: str, *, safe: bool) -> None:
+    if not safe:
+        raise InputError(
+            f"--host {host} would let anyone on the network drive the plant; either add a user "
+            "first (`twin user add NAME --role instructor`), or accept that with --insecure"
+        )
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -39,19 +47,16 @@ class Access:
         insecure: bool = False,
         anonymous: frozenset[Role] | None = None,
         least_security: Security | None = None,
+        shared_dir: Path | None = None,
     ) -> "Access":
         """With no users the plant is open, and with users closed, unless an option says more."""
-        logins = Logins(UserFile(data_dir))
+        logins = Logins(UserFile(data_dir, shared_dir))
         has_users = bool(logins.users)
-        if not (loopback or has_users or insecure):
-            raise InputError(
-                f"--host {host} would let anyone on the network drive the plant; either add a user "
-                "first (`twin user add NAME --role instructor`), or accept that with --insecure"
-            )
+        check_exposure(host, safe=loopback or has_users or insecure)
         is_open = insecure or not has_users
         hosts = advertised_hosts(host, advertise)
         try:
-            identity = server_identity(data_dir, hosts)
+            identity = server_identity(data_dir, needed_hosts(host, advertise))
         except OSError as error:
             log.warning(
                 "cannot keep a certificate in %s (%s); using one for this run only",

@@ -4,7 +4,7 @@ import ipaddress
 import logging
 import re
 import socket
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from pathlib import Path
 
 import psutil
@@ -19,6 +19,8 @@ from plc.common.certificates import (
 from plc.common.errors import InputError
 
 log = logging.getLogger(__name__)
+
+EVERYWHERE = ("0.0.0.0", "::")
 
 
 def checked_host(name: str) -> str:
@@ -36,8 +38,15 @@ def checked_host(name: str) -> str:
 def advertised_hosts(host: str, extra: Iterable[str]) -> list[str]:
     """What clients may call this server by. The first is what it tells those who use another."""
     listening = checked_host(host)
-    everywhere = listening in ("0.0.0.0", "::")
+    everywhere = listening in EVERYWHERE
     return [*map(checked_host, extra), *(_machine_hosts() if everywhere else [listening])]
+
+
+def needed_hosts(host: str, extra: Sequence[str]) -> list[str]:
+    """What the certificate must name. A container keeps its advertised name, not its addresses."""
+    if extra and checked_host(host) in EVERYWHERE:
+        return list(map(checked_host, extra))
+    return advertised_hosts(host, extra)
 
 
 def _machine_hosts() -> list[str]:

@@ -61,7 +61,7 @@ class Login:
 class Logins:
     def __init__(self, file: UserFile) -> None:
         self._file = file
-        self.users = file.load()
+        self.users = file.with_shared()
         self.failures = 0
         self._throttle = Throttle()
         self._one_at_a_time = asyncio.Lock()  # bounds the memory and processor time of hashing
@@ -83,7 +83,7 @@ class Logins:
     def reload(self) -> None:
         """Blocks on the disk. If the file has gone bad, the users stay as they were."""
         try:
-            self.users = self._file.load()
+            self.users = self._file.with_shared()
         except InputError as error:
             log.warning("%s; keeping the users as they were", error, extra=THIN)
 

@@ -89,8 +89,13 @@ def new_user(roles: frozenset[Role], password: str) -> User:
 
 
 class UserFile:
-    def __init__(self, data_dir: Path) -> None:
+    def __init__(self, data_dir: Path, shared_dir: Path | None = None) -> None:
         self.path = data_dir / "users.json"
+        self._shared = shared_dir and UserFile(shared_dir)
+
+    def with_shared(self) -> dict[str, User]:
+        """One of several plants also has the users of them all, who win over its own."""
+        return self.load() | (self._shared.load() if self._shared else {})
 
     def load(self) -> dict[str, User]:
         try:

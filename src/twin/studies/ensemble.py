@@ -62,7 +62,7 @@ def _stiffness(runs: Array) -> Array:
         of["reactor.mass_capacity"] * of["reactor.peclet_mass"],
         of["reactor.heat_capacity"] * of["reactor.peclet_heat"],
     )
-    return flow / (of["reactor.residence_time_min"] * capacity)
+    return np.asarray(flow / (of["reactor.residence_time_min"] * capacity))
 
 
 def run_batch(runs: Array, intervals: int, scan_s: float, trace: Singles) -> tuple[Array, int]:

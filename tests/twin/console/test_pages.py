@@ -56,8 +56,9 @@ def test_a_drill_in_two_windows(start, window, tmp_path):
     trainee.page.on(
         "websocket", lambda socket: socket.on("framereceived", lambda t: sent.append(t))
     )
+    trainee.page.goto("about:blank")  # the answers to the old page cannot be read afterwards
     trainee.page.on("requestfinished", lambda request: sent.append(request))
-    trainee.page.reload()
+    trainee.page.goto(f"{twin.http}#operator")
 
     teacher.press("Start drill")
     trainee.shows("Briefing", "The last shift left")
