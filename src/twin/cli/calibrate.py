@@ -7,7 +7,7 @@ import typer
 
 from plc.common.command import number_option, printable
 from plc.common.errors import InputError
-from twin.cli.offline import computing
+from twin.cli.compiled import computing
 from twin.cli.options import FEED_STEP_SPAN_K, JsonOption, OutOption
 from twin.cli.output import make_folder, print_json, print_table, write_files
 from twin.files.settings import changed, load_settings

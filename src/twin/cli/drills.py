@@ -13,8 +13,8 @@ from plc.common.command import printable, run_until_stopped, with_option_groups
 from plc.common.credentials import ConnectOptions, DataDirOption
 from plc.common.errors import CommandError, InputError
 from plc.common.storage import default_data_dir
-from twin.cli.offline import computing
-from twin.cli.options import ConfigOption
+from twin.cli.compiled import computing
+from twin.cli.options import ConfigOption, JsonOption
 from twin.cli.output import print_table, replacing
 from twin.cli.reach import call_method
 from twin.files.settings import load_settings
@@ -97,7 +97,7 @@ def run(
     model_answer: Annotated[
         bool, typer.Option("--model-answer", help="Headless, play the answer.")
     ] = False,
-    as_json: Annotated[bool, typer.Option("--json", help="Write the result as JSON.")] = False,
+    as_json: JsonOption = False,
     report: Annotated[
         Path | None, typer.Option(metavar="FILE.html", help="Write the debrief.")
     ] = None,

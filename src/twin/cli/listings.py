@@ -12,7 +12,7 @@ from plc.common.logs import quiet_libraries
 from twin.cli.options import CsvOption
 from twin.cli.output import STANDARD_OUTPUT, opened, print_table, write_csv
 from twin.links.modbus.register_map import addresses
-from twin.links.outbound.io_list import starter_list
+from twin.links.outbound.starter import starter_list
 from twin.plant.tags import TAGS
 
 _FOR_EXCEL = "utf-8-sig"  # without the mark, it misreads the degree sign

@@ -18,9 +18,9 @@ from plc.common.credentials import PASSWORD_VARIABLE, Security
 from plc.common.errors import InputError
 from plc.common.logs import LineHandler, Terminal, logging_to, quiet_libraries
 from twin.cli import classroom, status
+from twin.cli.compiled import computing
 from twin.cli.link_options import DeviceFlags, ModbusFlags, MqttFlags
 from twin.cli.live_options import ServeOptions, UpOptions, port_numbers, reserve_ports
-from twin.cli.offline import computing
 from twin.cli.supervisor import Supervisor
 from twin.cli.values import parse_roles
 from twin.files.settings import load_settings
@@ -33,6 +33,7 @@ from twin.security.users import OWN_PLC
 if TYPE_CHECKING:
     from twin.cli.serving import Outgoing
     from twin.recording.run_file import Run
+    from twin.scenarios.simulation import Simulation
     from twin.security.access import Access
 
 log = logging.getLogger(__name__)
@@ -61,7 +62,7 @@ def _run(options: ServeOptions, modbus: ModbusFlags, device: DeviceFlags, mqtt: 
     config = load_settings(PlantConfig, options.config)
     clock, data_dir = options.clock(), options.folder
     modbus_options, outgoing = modbus.options(), _outgoing_links(options, device, mqtt, data_dir)
-    resumed = _run_to_resume(data_dir) if options.resume else None
+    last_run = _last_run(data_dir) if options.resume else None
     tls = server_tls(options.tls_cert, options.tls_key)
     terminal = Terminal(status=not options.supervised)
     quiet_libraries(verbose=options.verbose)
@@ -112,16 +113,15 @@ def _run(options: ServeOptions, modbus: ModbusFlags, device: DeviceFlags, mqtt: 
             stack.callback(terminal.show_status, "")
         from twin.cli import serving
         from twin.recording.recorder import Recorder
-        from twin.recording.replay import restored
         from twin.runtime.engine import Engine
         from twin.scenarios.simulation import Simulation
 
         with computing():
-            if resumed:
-                simulation = restored(resumed.facts()["last"], resumed.path)
-                facts["Resumed"] = f"{resumed.name} at {simulation.plant.time_s:g} s"
-            else:
-                simulation = Simulation(config, seed=options.seed)
+            simulation = last_run and _resumed(last_run, config if options.config else None)
+            resumed = last_run if simulation else None
+            simulation = simulation or Simulation(config, seed=options.seed)
+        if resumed:
+            facts["Resumed"] = f"{resumed.name} at {simulation.plant.time_s:g} s"
         recorder = stack.enter_context(
             Recorder(simulation, data_dir, round(options.keep_mb * 1e6), resumed)
         )
@@ -171,13 +171,28 @@ def _plc_process(
     )
 
 
-def _run_to_resume(data_dir: Path) -> "Run | None":
+def _last_run(data_dir: Path) -> "Run | None":
     from twin.recording.run_file import all_runs
 
     run = next(reversed(all_runs(data_dir)), None)
     if run and run.is_being_written():
         raise InputError(f"--resume: another plant is still running {run.name} in {data_dir}")
     return run
+
+
+def _resumed(run: "Run", config: PlantConfig | None) -> "Simulation | None":
+    """None if it cannot be, since a plant that starts unattended must start all the same."""
+    from twin.recording.replay import restored
+
+    try:
+        simulation = restored(run.facts().get("last", {}), run.path)
+    except InputError as error:
+        log.warning("%s; that file is left as it is, and a new run begins", error)
+        return None
+    if config and config != simulation.plant.config:
+        log.warning("the plant file differs from that of %s, so a new run begins", run.name)
+        return None
+    return simulation
 
 
 def _outgoing_links(

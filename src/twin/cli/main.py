@@ -7,6 +7,7 @@ from twin.cli import (
     calibrate,
     certificates,
     check,
+    compiled,
     doctor,
     drills,
     link,
@@ -34,7 +35,7 @@ for single in (offline.steady, offline.simulate, listings.tags, listings.nodeset
     app.command()(single)
 for report in (study.study, calibrate.calibrate, tune.tune, sweep.sweep):
     app.command()(report)
-app.command("compile")(offline.compile_kernels)
+app.command("compile")(compiled.compile_kernels)
 app.command()(check.check)
 app.command()(station.backtrack)
 app.command()(station.reset)

@@ -1,8 +1,6 @@
-"""Commands that need no running plant."""
+"""`twin steady` and `twin simulate`."""
 
-import signal
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from collections.abc import Callable
 from enum import StrEnum, auto
 from pathlib import Path
 from typing import Annotated, Any, cast
@@ -11,6 +9,7 @@ import typer
 
 from plc.common.command import number_option
 from plc.common.errors import InputError
+from twin.cli.compiled import computing
 from twin.cli.options import (
     FEED_STEP_SPAN_K,
     STEP_SPAN_S,
@@ -126,39 +125,6 @@ def simulate(
     if csv:
         write_csv(csv, COLUMNS, (row.tolist() for row in trace.rows))
     _finish(title, summaries.run(trace), csv, chart, lambda: charts.run(trace, title))
-
-
-def compile_kernels(config: ConfigOption = None) -> None:
-    """Compile all now, for a plant file's grid, so that no later command waits for it."""
-    plant = load_settings(PlantConfig, config)
-
-    import numpy as np
-
-    from twin.api import offline
-    from twin.api.live import live
-    from twin.studies import cases, ensemble
-    from twin.studies.calibration.datasets import StepTest
-
-    with computing():
-        with live(plant, plc=False):  # which packs the standard OPC UA nodes too
-            offline.simulate(plant, minutes=1)
-        offline.linearise(plant)
-        ensemble.run(ensemble.table(cases.case_of(plant), {}))
-        StepTest(Path(), [], np.zeros(1), {}, 0.0).predict(plant)
-    print(f"Compiled for a grid of {plant.reactor.intervals} intervals.")
-
-
-@contextmanager
-def computing() -> Iterator[None]:
-    """Let Ctrl-C end compiled code, which never looks at Python's signals."""
-    from twin.plant.process import needing_steady_state
-
-    previous = signal.signal(signal.SIGINT, signal.SIG_DFL)
-    try:
-        with needing_steady_state():
-            yield
-    finally:
-        signal.signal(signal.SIGINT, previous)
 
 
 def _check_chart_name(chart: Path | None) -> None:

@@ -59,14 +59,13 @@ def list_runs(data_dir: DataDirOption = None) -> None:
     rows = []
     for run in all_runs(data_dir or default_data_dir()):
         try:
-            facts = run.facts()
+            began, time_s, drill = run.summary()
         except InputError as error:
             rows.append((run.name, "", "", "", str(error)))
             continue
-        drill, hours = facts["last"]["drill"], facts["last"]["plant"]["time_ns"] / 3.6e12
         title = json.loads(drill["scenario"])["title"] if drill else ""
         rows.append(
-            (run.name, facts["began"], f"{hours:.1f}", f"{run.size_bytes() / 1e6:.1f}", title)
+            (run.name, began, f"{time_s / 3600:.1f}", f"{run.size_bytes() / 1e6:.1f}", title)
         )
     print_table(("run", "began", "simulated h", "MB", "drill"), rows, "llrrl")
 

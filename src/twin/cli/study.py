@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from twin.cli.offline import computing
+from twin.cli.compiled import computing
 from twin.cli.options import OutOption
 from twin.cli.output import make_folder, print_table, write_files
 from twin.files.settings import load_settings

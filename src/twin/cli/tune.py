@@ -7,7 +7,8 @@ import typer
 
 from plc.common.command import number_option, parse_number
 from plc.common.errors import CommandError, InputError, did_you_mean
-from twin.cli.offline import Location, computing
+from twin.cli.compiled import computing
+from twin.cli.offline import Location
 from twin.cli.options import STEP_SPAN_S, ConfigOption, JsonOption, OutOption
 from twin.cli.output import make_folder, print_json, print_table, write_files
 from twin.files.settings import changed, load_settings

@@ -20,14 +20,13 @@ def recent_runs(data_dir: Path) -> list[dict[str, Any]]:
     runs = []
     for run in reversed(all_runs(data_dir)[-MOST_LISTED:]):
         with suppress(InputError, KeyError, TypeError, ValueError):
-            facts = run.facts()
-            saved = facts["last"]["drill"]
+            began, time_s, saved = run.summary()
             result = Drill.restored(saved).result() if saved else None
             runs.append(
                 {
                     "name": run.name,
-                    "began": facts["began"],
-                    "time_s": facts["last"]["plant"]["time_ns"] / 1e9,
+                    "began": began,
+                    "time_s": time_s,
                     "finished": bool(saved and saved["tally"]["finished"]),
                     "result": result,
                 }

@@ -24,6 +24,10 @@ _TRIM_K = (TRIM_LOW_K, TRIM_HIGH_K)
 _TIME_S = (0.0, 1e12)
 
 
+def _alarm(name: str) -> Tag:
+    return Tag(name, ALARMS[name].message, kind=Kind.INT32, choices=ALARM_STATES)
+
+
 def _switch(name: str, description: str, writer: Role) -> Tag:
     return Tag(name, description, kind=Kind.BOOLEAN, writer=writer)
 
@@ -193,7 +197,7 @@ _TABLE = (
         Tag(f"{name}Bad", f"The quality of {name}, for links that carry none", kind=Kind.BOOLEAN)
         for name in CAN_BE_BAD
     ),
-    *(tag for tag in FAULTS.values() if tag.name != "Disturbance.FeedTemperature"),
+    *list(FAULTS.values())[1:31],  # a later fault or alarm goes at the end, or addresses would move
     *(
         Tag(name, f"True temperature at the {location}", unit="°C", span=_BED_C, hidden=True)
         for name, location in zip(TRUE_TEMPERATURES, LOCATIONS, strict=True)
@@ -256,10 +260,7 @@ _TABLE = (
     Tag("Alarm.Active", "How many alarms are active and not shelved", kind=Kind.INT32),
     Tag("Alarm.Unacknowledged", "How many alarms wait for the operator", kind=Kind.INT32),
     _switch("Alarm.AcknowledgeAll", "Write true to acknowledge every alarm", Role.OPERATOR),
-    *(
-        Tag(name, alarm.message, kind=Kind.INT32, choices=ALARM_STATES)
-        for name, alarm in ALARMS.items()
-    ),
+    *map(_alarm, list(ALARMS)[:16]),
     Tag("Drill.State", "Whether a drill is on", kind=Kind.INT32, choices=DRILL_STATES),
     Tag("Drill.Title", "The drill's title", kind=Kind.STRING),
     Tag("Drill.Briefing", "What the trainee is told", kind=Kind.STRING),
@@ -269,6 +270,7 @@ _TABLE = (
 )
 
 TAGS = {tag.name: tag for tag in _TABLE}
+assert TAGS.keys() >= {*FAULTS, *ALARMS}, "list each new fault and alarm at the end of the table"
 
 NUMERIC_TAGS = tuple(
     tag.name for tag in _TABLE if tag.length is None and tag.kind is not Kind.STRING

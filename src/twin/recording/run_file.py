@@ -12,7 +12,7 @@ from contextlib import closing, contextmanager, suppress
 from dataclasses import dataclass
 from datetime import datetime
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import psutil
@@ -92,6 +92,12 @@ class RunWriter:
             _put(connection, writer=None)
 
 
+class Summary(NamedTuple):
+    began: str
+    time_s: float
+    drill: dict[str, Any] | None  # as a snapshot holds it
+
+
 @dataclass(frozen=True)
 class Run:
     """Each method raises `InputError` for a file that cannot be read."""
@@ -124,13 +130,21 @@ class Run:
                 name: json.loads(text) for name, text in connection.execute("SELECT * FROM facts")
             }
 
+    def summary(self) -> Summary:
+        facts = self.facts()
+        try:
+            last = facts["last"]
+            return Summary(facts["began"], last["plant"]["time_ns"] / 1e9, last["drill"])
+        except (KeyError, TypeError):
+            raise InputError(f"{self.path}: cannot read it: it is incomplete") from None
+
     def is_drill(self) -> bool:
         with suppress(InputError):
             return bool(self.facts()["drill"])
         return False
 
     def is_being_written(self) -> bool:
-        with suppress(psutil.Error):
+        with suppress(psutil.Error, InputError):
             if writer := self.facts().get("writer"):
                 process = psutil.Process(writer[0])
                 return bool(

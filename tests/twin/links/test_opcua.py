@@ -8,19 +8,12 @@ import pytest
 from asyncua import Client, ua
 
 from plc.common.client import connect, node_id
-from tests.harness import Twin, eventually, fetch, read, until, write
+from tests.harness import eventually, fetch, read, until, write
 from twin.plant.tag import Kind
 from twin.plant.tags import TAGS
 
 PLANT_STATE = [name for name in TAGS if not name.startswith("TIC.Complaint")]
 Type, Codes = ua.VariantType, ua.StatusCodes
-
-
-@pytest.fixture(scope="module")
-def twin():
-    with Twin("serve", "--paused") as process:
-        yield process
-    assert "Traceback" not in process.output
 
 
 @pytest.fixture

@@ -8,17 +8,10 @@ import pytest
 from asyncua import ua
 
 from plc.common.client import connect, node_id
-from tests.harness import Twin, eventually, write
+from tests.harness import eventually, write
 from tests.raw import raw, target
 
 errors, Stamps, Ids = ua.uaerrors, ua.TimestampsToReturn, ua.ObjectIds
-
-
-@pytest.fixture(scope="module")
-def twin():
-    with Twin("serve", "--paused") as process:
-        yield process
-    assert "Traceback" not in process.output
 
 
 @pytest.fixture

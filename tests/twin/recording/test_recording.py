@@ -164,3 +164,20 @@ def test_damaged_and_newer_files_are_named(tmp_path):
     for name in ("../x", "nul", ""):
         with pytest.raises(InputError, match="cannot name a snapshot"):
             SnapshotFolder(tmp_path).save(name, good)
+
+
+def test_resuming_starts_afresh_from_a_damaged_run_or_another_plant_file(
+    start, tmp_path, plant_file
+):
+    damaged = tmp_path / "runs" / "20200101-000000-0000.sqlite"
+    damaged.parent.mkdir()
+    damaged.write_bytes(b"half of a file" * 100)
+    first = start(Twin("serve", "--resume", "--data-dir", tmp_path))
+    first.says("(?s)cannot read it.*a new run begins.*is up")
+    first.kill()
+    assert damaged.read_bytes() == b"half of a file" * 100
+
+    config = plant_file("controller.gain = 3")
+    second = start(Twin("serve", "--resume", "--config", config, "--data-dir", tmp_path))
+    assert second.metrics()["twin_tic_gain"] == 3
+    second.says("the plant file differs")

@@ -263,39 +263,3 @@ def _without_thousands(row: Row, text: str) -> str:
     if found[2] == "000":
         raise row.error(f"the raw span's {text} is ambiguous; write {found[1]} or {found[1]}000")
     return found[1] + found[2]
-
-
-def starter_list(*, modbus: bool) -> tuple[list[str], list[list[object]]]:
-    """A header and rows for the standard loop, to be edited."""
-    wiring = (
-        ("TIC.Measurement", "REAL", "HR0", "Measurement"),
-        ("TIC.Setpoint", "REAL", "HR2", "Setpoint"),
-        ("TIC.Gain", "REAL", "HR4", "Gain"),
-        ("TIC.WallIntegralTime", "REAL", "HR6", "IntegralTime"),
-        ("TIC.MeasurementBad", "UINT" if modbus else "BOOL", "HR8", "MeasurementBad"),
-        ("Feed.Trim", "REAL", "HR10", "Trim"),
-        ("TIC.Heartbeat", "UINT", "HR12", "Heartbeat"),
-    )
-    header = [
-        "tag",
-        "address",
-        "direction",
-        "data type",
-        "raw low",
-        "raw high",
-        "eng low",
-        "eng high",
-    ]
-    rows: list[list[object]] = [
-        [
-            name,
-            register if modbus else f"ns=1;s={node}",
-            "from PLC" if TAGS[name].writer is Role.CONTROLLER else "to PLC",
-            kind,
-            *[""] * 5,
-            FORMAT_VERSION,
-            TAGS[name].description,
-        ]
-        for name, kind, register, node in wiring
-    ]
-    return [*header, "device", "format", "comment"], rows

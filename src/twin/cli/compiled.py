@@ -1,0 +1,43 @@
+"""Commands' dealings with compiled code: `twin compile`, and stopping it."""
+
+import signal
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+from twin.cli.options import ConfigOption
+from twin.files.settings import load_settings
+from twin.plant.config import PlantConfig
+
+
+def compile_kernels(config: ConfigOption = None) -> None:
+    """Compile all now, for a plant file's grid, so that no later command waits for it."""
+    plant = load_settings(PlantConfig, config)
+
+    import numpy as np
+
+    from twin.api import offline
+    from twin.api.live import live
+    from twin.studies import cases, ensemble
+    from twin.studies.calibration.datasets import StepTest
+
+    with computing():
+        with live(plant, plc=False):  # which packs the standard OPC UA nodes too
+            offline.simulate(plant, minutes=1)
+        offline.linearise(plant)
+        ensemble.run(ensemble.table(cases.case_of(plant), {}))
+        StepTest(Path(), [], np.zeros(1), {}, 0.0).predict(plant)
+    print(f"Compiled for a grid of {plant.reactor.intervals} intervals.")
+
+
+@contextmanager
+def computing() -> Iterator[None]:
+    """Let Ctrl-C end compiled code, which never looks at Python's signals."""
+    from twin.plant.process import needing_steady_state
+
+    previous = signal.signal(signal.SIGINT, signal.SIG_DFL)
+    try:
+        with needing_steady_state():
+            yield
+    finally:
+        signal.signal(signal.SIGINT, previous)
