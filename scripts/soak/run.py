@@ -201,7 +201,7 @@ class Soak:
             ("handles", 2),
             ("threads", 2),
             ("tasks", 2),
-            ("megabytes", 5 if long else None),
+            ("megabytes", 2 if long else None),
         ):
             before, after = (
                 statistics.median(getattr(r, field) for r in part) for part in (early, late)

@@ -1,8 +1,9 @@
 """The last simulated day of the operator's trends, to fill a page that has just opened."""
 
 import asyncio
-from bisect import bisect_left
 from typing import Any
+
+import numpy as np
 
 from twin.console.wire import finite
 from twin.runtime.engine import Engine
@@ -27,7 +28,8 @@ _MOST_SENT = 600
 class Trends:
     def __init__(self, engine: Engine) -> None:
         self._engine = engine
-        self._rows: list[list[Any]] = []
+        # With room to spare, so that the rows seldom need moving down.
+        self._table, self._count = np.full((_MOST_KEPT + 1000, len(COLUMNS)), np.nan), 0
         self._restores, self._oldest_point = 0.0, engine.backtrack_points[0]
 
     async def record(self) -> None:
@@ -38,19 +40,26 @@ class Trends:
 
     def last(self, minutes: float) -> dict[str, Any]:
         self._sample()
-        rows = self._rows[self._first_from(self._rows[-1][0] - 60 * minutes) :]
-        return {"columns": COLUMNS, "rows": rows[:: -(-len(rows) // _MOST_SENT)]}
+        rows = self._table[self._first_from(self._latest_s - 60 * minutes) : self._count]
+        sent = rows[:: -(-len(rows) // _MOST_SENT)].tolist()
+        return {"columns": COLUMNS, "rows": [list(map(finite, row)) for row in sent]}
+
+    @property
+    def _latest_s(self) -> float:
+        return float(self._table[self._count - 1, 0])
 
     def _first_from(self, time_s: float) -> int:
-        return bisect_left(self._rows, time_s, key=lambda row: row[0])
+        return int(np.searchsorted(self._table[: self._count, 0], time_s))
 
     def _sample(self) -> None:
         frame, oldest_point = self._engine.frames.latest, self._engine.backtrack_points[0]
-        time_s, rows = frame.number("Sim.Time"), self._rows
+        time_s = frame.number("Sim.Time")
         if frame.number("Sim.Restores") != self._restores:
             # Only a backtrack keeps its past, and with it the oldest point to go back to.
-            del rows[self._first_from(time_s) if oldest_point is self._oldest_point else 0 :]
+            self._count = self._first_from(time_s) if oldest_point is self._oldest_point else 0
         self._restores, self._oldest_point = frame.number("Sim.Restores"), oldest_point
-        if not rows or time_s >= rows[-1][0] + _EVERY_S:
-            rows.append([finite(round(frame.number(name), 3)) for name in COLUMNS])
-            del rows[:-_MOST_KEPT]
+        if not self._count or time_s >= self._latest_s + _EVERY_S:
+            if self._count == len(self._table):
+                self._table[:_MOST_KEPT], self._count = self._table[-_MOST_KEPT:], _MOST_KEPT
+            self._table[self._count] = [round(frame.number(name), 3) for name in COLUMNS]
+            self._count += 1

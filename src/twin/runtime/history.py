@@ -13,6 +13,7 @@ from twin.runtime.frame import Frames
 HISTORIC_TAGS = tuple(name for name in NUMERIC_TAGS if TAGS[name].kind is Kind.DOUBLE)
 SAMPLES_KEPT = 36_000
 SHORTEST_GAP_S = 0.05
+_LIVELY = 50  # samples, after which a series takes all its memory from the system at once
 
 _EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
 _MICROSECOND = timedelta(microseconds=1)
@@ -39,6 +40,8 @@ class Series:
             self._times_us[slot], self._values[slot] = (time - _EPOCH) // _MICROSECOND, value
             self._latest = time
             self._count += 1
+            if self._count == _LIVELY:  # or the process would seem to leak for half an hour
+                self._times_us[_LIVELY:] = self._values[_LIVELY:] = 0
 
     def time(self, number: int) -> datetime:
         return _EPOCH + int(self._times_us[number % self._capacity]) * _MICROSECOND
