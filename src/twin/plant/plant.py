@@ -151,7 +151,7 @@ class Plant:
         self._thermometers = [Thermometer(**each) for each in saved["thermometers"]]
         self._exchanger = Exchanger(**saved["exchanger"])
         self._exchanger.on_the_way = list(self._exchanger.on_the_way)
-        self._measured = {
+        self._measured = self._measured | {  # an older snapshot lacks the newer tags
             k: tuple(v) if isinstance(v, list) else v for k, v in saved["measured"].items()
         }
         self._operate()
