@@ -11,8 +11,9 @@ from twin.model.arrays import Array
 from twin.model.simd import PLANTS
 from twin.studies import ensemble
 from twin.studies.cases import Case
+from twin.studies.sweep.workers import CHUNK
 
-RUNS, ACCURACY_K = 1024, 0.01
+RUNS, ACCURACY_K = 8192, 0.01
 TOLERANCES = [scale * 10.0**-power for power in range(2, 9) for scale in (10, 5, 2)]
 
 
@@ -45,7 +46,7 @@ def measure() -> Iterator[Figure]:
     }.items():
         yield Figure(f"error: {name}", 1e3 * error, "mK", most=1e3 * ACCURACY_K)
 
-    chunks = np.split(runs, 8)
+    chunks = np.split(runs, RUNS // CHUNK)
     with ThreadPoolExecutor(2) as pool:
         seconds = baselines.median_seconds(
             {

@@ -23,8 +23,15 @@ def study(
     make_folder(out)
 
     from twin.studies.paper import report
+    from twin.studies.paper.study import effort
     from twin.studies.paper.study import study as recompute
 
+    if (times := effort(reactor)) > 4:
+        print(
+            "This reactor needs short steps, so it takes "
+            f"about {times:.0f} times as long as usual.",
+            flush=True,
+        )
     with computing():
         outcomes = recompute(reactor)
     write_files(out, report.files(outcomes, reactor))

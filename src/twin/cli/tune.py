@@ -53,8 +53,12 @@ def tune(
     from twin.studies.tuning.advice import advise
     from twin.studies.tuning.search import STEPS, Demands, scale_of
 
-    length = Length(minutes=minutes or min(2000 * scale_of(plant.reactor), 1e6), scan_s=step_s)
-    count_scans(length.minutes, length.scan_s)
+    usual_min = min(max(2000 * scale_of(plant.reactor), 500 * step_s / 60), 1e6)
+    length = Length(minutes=minutes or usual_min, scan_s=step_s)
+    try:
+        count_scans(length.minutes, length.scan_s)
+    except InputError as error:
+        raise InputError(f"{error}; change --minutes or --step-s") from None
     demands = Demands(
         steps=steps or STEPS,
         spread=spread,

@@ -178,6 +178,8 @@ class _Problem:
 
 
 def fit(first: PlantConfig, keys: Sequence[str], datasets: Sequence[Dataset]) -> Fit:
+    for dataset in datasets:  # so that a first guess with no steady state says why
+        dataset.predict(first)
     problem = _Problem(first, keys, datasets)
     count = len(problem.values)
     if count <= problem.unknowns:

@@ -3,7 +3,8 @@
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 
-from twin.model.parameters import ASSUMED, Reactor
+from twin.model.equations import coefficients
+from twin.model.parameters import ASSUMED, Operation, Reactor
 from twin.studies.ensemble import cores
 from twin.studies.paper import closed_loop, open_loop
 from twin.studies.paper.finding import Finding
@@ -52,6 +53,16 @@ class Outcome:
             )
             or "the same"
         )
+
+
+def effort(reactor: Reactor) -> float:
+    """Roughly how many times as long as the shipped reactor's this one's study takes."""
+
+    def work(of: Reactor) -> float:
+        c = coefficients(of, Operation())
+        return of.intervals * max(c.mass.from_below, c.heat.from_below)
+
+    return work(reactor) / work(Reactor())
 
 
 def study(reactor: Reactor) -> list[Outcome]:
