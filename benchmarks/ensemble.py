@@ -52,7 +52,6 @@ def measure() -> Iterator[Figure]:
             {
                 "twin": lambda: list(map(ensemble.run, chunks)),
                 "two cores": lambda: list(pool.map(ensemble.run, chunks)),
-                "peak": flops.busy,
                 "plain numba loop": lambda: each(plain),
                 "LSODA": lambda: each(lsoda(loosest)),
                 "CasADi": lambda: each(casadi),
@@ -68,7 +67,7 @@ def measure() -> Iterator[Figure]:
 
     batches = np.split(runs, RUNS // PLANTS)
     steps = sum(ensemble.run_batch(batch, 20, 12, trace)[1] for batch in batches)
-    reached, peak = steps * flops.in_a_step() / seconds["twin"], flops.BUSY / seconds["peak"]
+    reached, peak = steps * flops.in_a_step() / seconds["twin"], flops.peak()
     yield Figure("arithmetic in the Heun steps", reached / 1e9, "GFLOP/s")
     yield Figure("one core's peak, of fused multiply-adds", peak / 1e9, "GFLOP/s")
     yield Figure("share of the peak", 100 * reached / peak, "%")

@@ -1,5 +1,6 @@
 """Single-precision arithmetic: how much an ensemble's step has, and how much a core can do."""
 
+import timeit
 from types import FunctionType
 
 import numpy as np
@@ -10,7 +11,6 @@ from twin.model.arrays import Singles
 from twin.model.simd import PLANTS, load_row, store
 
 _ROUNDS, _CHAINS = 20_000_000, 8
-BUSY = _ROUNDS * _CHAINS * PLANTS * 2
 
 
 @njit
@@ -25,9 +25,11 @@ def _multiply_and_add(table: Singles) -> None:
     store(table, 0, a + b + c + d + e + f + g + h)
 
 
-def busy() -> None:
-    """Do `BUSY` operations."""
-    _multiply_and_add(np.full((1 + _CHAINS, PLANTS), 0.5, np.float32))
+def peak() -> float:
+    """Operations a second, at the best of many tries."""
+    table = np.full((1 + _CHAINS, PLANTS), 0.5, np.float32)
+    seconds = min(timeit.repeat(lambda: _multiply_and_add(table.copy()), repeat=100, number=1))
+    return _ROUNDS * _CHAINS * PLANTS * 2 / seconds
 
 
 def in_a_step() -> int:
