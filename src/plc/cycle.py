@@ -1,7 +1,6 @@
 """The scan cycle over OPC UA: connect, scan until the link fails, and connect again."""
 
 import asyncio
-import gc
 import logging
 import math
 import os
@@ -12,6 +11,7 @@ from typing import Any
 from asyncua import ua
 
 from plc.common.client import CallRefusedError, TagClient, connect
+from plc.common.command import settle_memory
 from plc.common.credentials import Credentials
 from plc.common.errors import AccessError, CommandError, LinkError
 from plc.common.logs import THIN
@@ -48,7 +48,7 @@ class Cycle:
     async def run(self, url: str, credentials: Credentials | None) -> None:
         """Control the plant at `url` until cancelled."""
         metrics, connections, told = self._metrics, 0, ""
-        gc.freeze()  # a full collection over the imported modules would overrun a scan
+        settle_memory()
         while True:
             try:
                 async with connect(url, f"soft-PLC {os.getpid()}", credentials) as plant:

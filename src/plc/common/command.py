@@ -1,6 +1,8 @@
 """Runs a command line: one-line errors, exit statuses, and stopping on a signal."""
 
 import asyncio
+import atexit
+import gc
 import inspect
 import io
 import math
@@ -18,6 +20,7 @@ from plc.common.errors import CommandError, InputError, first_cause
 from plc.common.text import with_decimal_point
 
 INTERRUPTED = 130
+_USUAL_THRESHOLDS, _WHILE_IMPORTING = gc.get_threshold(), 500_000
 
 
 def new_app(summary: str) -> typer.Typer:
@@ -45,6 +48,10 @@ def new_app(summary: str) -> typer.Typer:
 
 
 def run_app(app: typer.Typer, name: str) -> NoReturn:
+    # Our matrices are small, and idle BLAS threads spin.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    gc.set_threshold(_WHILE_IMPORTING)
+    atexit.register(gc.freeze)  # what is left needs no last collection
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):  # a code page may have no degree sign
             stream.reconfigure(errors="replace")
@@ -61,6 +68,12 @@ def run_app(app: typer.Typer, name: str) -> NoReturn:
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         status = 0
     sys.exit(status or 0)
+
+
+def settle_memory() -> None:
+    """What exists now stays for good. Left to the collector, it would stall a tick for 200 ms."""
+    gc.freeze()
+    gc.set_threshold(*_USUAL_THRESHOLDS)
 
 
 def _fail(name: str, message: str, status: int) -> NoReturn:

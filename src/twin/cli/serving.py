@@ -1,7 +1,6 @@
 """Puts the engine and its links together, and runs them."""
 
 import asyncio
-import gc
 import logging
 import ssl
 from collections.abc import Iterator, Sequence
@@ -10,6 +9,7 @@ from pathlib import Path
 from typing import NamedTuple, Protocol
 
 from plc.common.address import Port
+from plc.common.command import settle_memory
 from plc.common.logs import Terminal
 from twin.cli.status import status_line
 from twin.cli.supervisor import Supervisor
@@ -79,8 +79,6 @@ async def run(
     modbus = ModbusServer(links.modbus_options or ModbusOptions(), engine.frames, commands)
     engine.run_name, engine.frames.has_trainees = lambda: recorder.name, access.has_users
     Station(engine, commands, SnapshotFolder(data_dir), recorder)
-    gc.collect()
-    gc.disable()  # collections would double the time that the address space takes to build
     async with AsyncExitStack() as stack:
         opcua = await stack.enter_async_context(
             serve_opcua(opcua_port, access, engine.frames, commands, history)
@@ -108,9 +106,7 @@ async def run(
         )
         if links.modbus_port:
             await stack.enter_async_context(modbus.serving(links.modbus_port))
-        # What exists now stays for good. Left to the collector, it would stall a tick for 200 ms.
-        gc.freeze()
-        gc.enable()
+        settle_memory()
         if plc:
             stack.push_async_callback(asyncio.to_thread, plc.stop)  # before its link closes
             # The clock is held until the PLC is in control, so that every run starts alike.
