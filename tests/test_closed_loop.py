@@ -89,7 +89,7 @@ async def test_the_plc_rejects_a_feed_step_and_both_serve_metrics(start):
 async def test_without_the_plc_the_top_runs_away(start):
     async with connect(start(Twin("serve", "--speed", "max")).url, "test") as plant:
         await write(plant, STEP)
-        await run_to(plant, await read(plant, "Sim.Time") / 60 + 20000)
+        await run_to(plant, await read(plant, "Sim.Time") / 60 + 4000)
         assert await read(plant, "Reactor.TempTop") == pytest.approx(489, abs=0.5)
 
 

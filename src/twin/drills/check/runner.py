@@ -185,6 +185,10 @@ class Suite:
                     if "TIC.Setpoint" in values:
                         values["TIC.Setpoint"] += self._calm["TIC.Setpoint"]
                         now["TIC.Setpoint"] = values["TIC.Setpoint"]
+                    if any(map(values.get, SENSOR_FAILURES)):
+                        # A fast plant has moved on since the last sample, and so has the trim.
+                        await self._write({"Sim.Paused": True})
+                        now, values["Sim.Paused"] = await self._sample(), False
                     await self._write(values)
                     if values.get(LINK_LOST):
                         samples.append(_row(now, first))
