@@ -21,6 +21,7 @@ from twin.links.opcua.stack.decoding import decoded, read_header, read_request
 from twin.links.opcua.stack.encoding import encoded_response
 from twin.links.opcua.stack.limits import LIMITS
 from twin.links.opcua.stack.tokens import ServerConnection
+from twin.links.opcua.stack.turnstile import Turnstile
 from twin.links.opcua.stack.wire import Codes, Request, StatusError, service_fault
 from twin.security.chains import Chain
 from twin_common.logs import THIN
@@ -44,10 +45,11 @@ class Channel:
         reader: asyncio.StreamReader,
         writer: asyncio.StreamWriter,
         authenticator: Authenticator,
+        turnstile: Turnstile,
         response_delay_s: Callable[[], float],
     ) -> None:
         self._reader, self._writer = reader, writer
-        self._authenticator = authenticator
+        self._authenticator, self._turnstile = authenticator, turnstile
         self._response_delay_s = response_delay_s
         self._loop = asyncio.get_running_loop()
         peer = writer.get_extra_info("peername") or ("unknown", 0)
@@ -200,6 +202,8 @@ class Channel:
             self.chain = await self._authenticator.admit(security)
         elif header.MessageType == ua.MessageType.Hello:
             raise StatusError(Codes.BadTcpMessageTypeInvalid, "a second Hello")
+        if opening:
+            await self._turnstile.wait()
         try:
             message = self._connection.receive_from_header_and_body(header, body)
         except ua.uaerrors.BadRequestTooLarge:

@@ -25,6 +25,7 @@ from twin.links.opcua.stack.publishing import Publisher
 from twin.links.opcua.stack.reading import Reader
 from twin.links.opcua.stack.sessions import Session, Sessions
 from twin.links.opcua.stack.subscriptions import Subscriptions
+from twin.links.opcua.stack.turnstile import Turnstile
 from twin.links.opcua.stack.wire import Call, CallResult, Codes, Request, StatusError, operations
 from twin.plant.roles import Role
 from twin.runtime.actor import Actor
@@ -35,6 +36,7 @@ from twin_common.logs import THIN
 log = logging.getLogger(__name__)
 
 _IN_ORDER_S = 0.25
+_OF_A_SCAN = (ReadRequest, WriteRequest, CallRequest, ua.PublishRequest)  # these never queue
 
 _Ids = ua.ObjectIds
 _HANDLES, _RESEND = ua.NodeId(_Ids.Server_GetMonitoredItems), ua.NodeId(_Ids.Server_ResendData)
@@ -92,6 +94,7 @@ class Stack:
         serve_diagnostics(Nodes(nodes, 0), self.sessions, self.subscriptions, self._refusals)
         self.channels: dict[Channel, asyncio.Task[Any] | None] = {}
         self._services = self._service_table()
+        self._turnstile = Turnstile()
         self._listener: asyncio.Server | None = None
         self._slow_calls: set[asyncio.Task[None]] = set()
 
@@ -135,7 +138,9 @@ class Stack:
                 channel.close()
 
     async def _serve(self, reader: asyncio.StreamReader, writer: asyncio.StreamWriter) -> None:
-        channel = Channel(reader, writer, self._authenticator, self._application.response_delay_s)
+        channel = Channel(
+            reader, writer, self._authenticator, self._turnstile, self._application.response_delay_s
+        )
         if len(self.channels) >= LIMITS.connections:
             in_use = {session.peer for session in self.sessions.all() if session.in_use}
             spare = next((each for each in self.channels if each not in in_use), channel)
@@ -153,6 +158,8 @@ class Stack:
     async def _take(self, request: Request) -> None:
         """Requests are answered in order, but a slow call soon lets the others go past it."""
         message = request.message
+        if not isinstance(message, _OF_A_SCAN):
+            await self._turnstile.wait()
         calls = message.calls if isinstance(message, CallRequest) else ()
         slow = any(each.method in self._application.slow_methods for each in calls)
         if not slow or len(self._slow_calls) >= LIMITS.slow_calls:

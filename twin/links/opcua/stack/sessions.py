@@ -3,6 +3,7 @@
 import asyncio
 import secrets
 import uuid
+import weakref
 from collections import Counter
 from collections.abc import Callable
 from datetime import UTC, datetime
@@ -20,6 +21,17 @@ from twin_common.address import TOOLS_URI
 
 _SHORTEST_TIMEOUT_S, _USUAL_TIMEOUT_S = 2.0, 120.0
 _ACTIVATION_S = 120.0  # long enough to type a password
+
+
+def _closer(peer: Peer) -> Callable[[], None]:
+    """An actor is remembered after it has left, and must not keep its channel's buffers alive."""
+    held = weakref.ref(peer)
+
+    def close() -> None:
+        if still_there := held():
+            still_there.close()
+
+    return close
 
 
 class _UnderWay:
@@ -148,7 +160,7 @@ class Sessions:
                 f"{session.name} at {peer.address}:{peer.port}",
                 login.rights,
                 login.name,
-                hang_up=peer.close,
+                hang_up=_closer(peer),
             )
         session.peer, session.login, session.nonce = peer, login, secrets.token_bytes(32)
         session.seen_at = asyncio.get_running_loop().time()
