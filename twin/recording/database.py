@@ -13,6 +13,8 @@ from urllib.parse import quote
 log = logging.getLogger(__name__)
 
 _CHECKPOINT_BYTES = 4_000_000
+_CACHE_KIB = 256  # a writer comes back only to the last pages
+_STATEMENTS_KEPT = 16  # the journal has one for each size of batch, and a large one takes 0.7 MB
 _NO_LOCKS = "win32-none" if os.name == "nt" else "unix-none"
 
 
@@ -28,7 +30,9 @@ def files_of(path: Path) -> list[Path]:
 
 
 def _opened(path: Path, query: str, *pragmas: str) -> sqlite3.Connection:
-    connection = sqlite3.connect(uri(path.absolute(), query), uri=True, timeout=2.0)
+    connection = sqlite3.connect(
+        uri(path.absolute(), query), uri=True, timeout=2.0, cached_statements=_STATEMENTS_KEPT
+    )
     try:
         for pragma in (*pragmas, "user_version"):  # the last one reads the file
             connection.execute(f"PRAGMA {pragma}")
@@ -96,6 +100,7 @@ class Database:
             "mode=rw",
             "journal_mode = WAL",
             f"synchronous = {self._synchronous}",
+            f"cache_size = -{_CACHE_KIB}",
             "wal_autocheckpoint = 0",  # so that we know when the file changes by our own doing
             f"journal_size_limit = {_CHECKPOINT_BYTES // 4}",
         )

@@ -2,12 +2,13 @@
 
 from bisect import bisect_left, bisect_right
 from collections.abc import Sequence
+from time import monotonic
 
 import numpy as np
 
 from twin.model.arrays import Array
 
-_LIVELY = 50  # rows, after which a buffer takes all its memory from the system at once
+_LIVELY_ROWS, _LIVELY_S = 50, 30.0  # a buffer that gets so many rows in this time is lively
 
 
 class TrendBuffer:
@@ -16,7 +17,7 @@ class TrendBuffer:
     def __init__(self, columns: int, capacity: int) -> None:
         self._table = np.empty((capacity, columns))
         self._capacity = capacity
-        self._claimed = False
+        self._claimed, self._looked_at = False, monotonic()
         self.held = range(0)
         """The numbers of the rows that are still there."""
 
@@ -24,8 +25,17 @@ class TrendBuffer:
         count = self.held.stop + 1
         self._table[self.held.stop % self._capacity] = row
         self.held = range(max(self.held.start, count - self._capacity), count)
-        if count == _LIVELY and not self._claimed:  # or the process would seem to leak for hours
-            self._table[_LIVELY:], self._claimed = 0, True
+        if not self._claimed and count % _LIVELY_ROWS == 0:
+            self._claim_if_lively()
+
+    def _claim_if_lively(self) -> None:
+        """Take all its memory from the system at once, or the process seems to leak for an hour.
+
+        A slow buffer would need days to fill, so it takes only what it uses.
+        """
+        before, self._looked_at = self._looked_at, monotonic()
+        if self._looked_at - before < _LIVELY_S:
+            self._table[self.held.stop :], self._claimed = 0, True
 
     def drop_after(self, time: float) -> None:
         self.held = range(self.held.start, self.last_until(time) + 1)
