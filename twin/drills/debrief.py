@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from twin.drills.drill import Drill
-from twin.drills.scoring import verdict
+from twin.drills.scoring import verdict, whole_points
 from twin.model.arrays import Array
 from twin.plant.alarm_table import ALARMS
 from twin.reports.pages import render
@@ -63,6 +63,7 @@ def render_debrief(
         scenario=drill.scenario,
         result=drill.result(),
         verdict=verdict(drill.result()),
+        whole_points=whole_points,
         record=records[0] if records else None,
         earlier=records[1:],
         others={name: each.drill.result() for name, each in others.items()},

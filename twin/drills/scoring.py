@@ -84,16 +84,21 @@ def result(scenario: Scenario, seed: int, tally: Tally) -> dict[str, Any]:
     }
 
 
+def whole_points(score: float) -> int:
+    """Rounded down, so that a score that fails is never shown as the one that passes."""
+    return int(round(score, 1))
+
+
 def verdict(result: Mapping[str, Any]) -> str:
     """A result in a few words. A drill that was cut short has earned no score."""
     if result.get("vessel_lost"):
         return "not passed: the vessel was lost"
     return {
-        "passed": "{:.0f} of 100, passed",
-        "failed": "{:.0f} of 100, not passed",
-        "running": "{:.0f} so far",
+        "passed": "{} of 100, passed",
+        "failed": "{} of 100, not passed",
+        "running": "{} so far",
         "incomplete": "incomplete",
-    }[result["outcome"]].format(result["score"])
+    }[result["outcome"]].format(whole_points(result["score"]))
 
 
 def requirements(scenario: Scenario) -> list[str]:

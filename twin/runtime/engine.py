@@ -11,6 +11,7 @@ from datetime import datetime
 from enum import Enum, auto
 from typing import Any
 
+from twin.drills.scoring import whole_points
 from twin.plant.loop import CONTROLLER_STATES, Loop
 from twin.plant.loops import LOOPS, UNIT_LOOPS
 from twin.plant.plant import NS_PER_S
@@ -297,8 +298,8 @@ class Engine:
         if in_drill and not simulation.in_drill:
             self.paused = True
             log.info(
-                "the drill is over, with a score of %.0f; the plant is paused",
-                simulation.values["Drill.Score"],
+                "the drill is over, with a score of %d; the plant is paused",
+                whole_points(float(simulation.values["Drill.Score"])),
             )
 
     def _pause_if_due(self) -> None:

@@ -144,6 +144,19 @@ def test_a_drill_that_is_ended_early_is_never_passed(minutes, outcome, words):
     assert verdict(result).endswith(words)
 
 
+@pytest.mark.parametrize(
+    ("score", "outcome", "words"),
+    [
+        (69.5, "failed", "69 of 100, not passed"),
+        (69.9, "failed", "69 of 100, not passed"),
+        (70.0, "passed", "70 of 100, passed"),
+        (99.6, "passed", "99 of 100, passed"),
+    ],
+)
+def test_a_score_is_never_shown_higher_than_it_is(score, outcome, words):
+    assert verdict({"score": score, "outcome": outcome}) == words
+
+
 def test_the_check_reports_what_is_wrong_with_a_drill(tmp_path):
     text = (ROOT / "tests/data/format-1/drills/catalyst-decay.toml").read_text("utf-8")
     text = text.replace("minutes = 600", "minutes = 420").replace("410", "403")

@@ -21,14 +21,17 @@ export function parseNumber(typed) {
   return Number(text.replace(",", "."));
 }
 
+/** Rounded down, so that a score that fails is never shown as the one that passes. */
+export const wholePoints = (score) => Math.floor(Math.round(10 * score) / 10);
+
 /** A drill that was cut short has earned no score. */
 export const verdict = ({ score, outcome, vessel_lost }) =>
   ({
-    passed: `${Math.round(score)} of 100, passed`,
+    passed: `${wholePoints(score)} of 100, passed`,
     failed: vessel_lost
       ? "not passed: the vessel was lost"
-      : `${Math.round(score)} of 100, not passed`,
-    running: `${Math.round(score)} so far`,
+      : `${wholePoints(score)} of 100, not passed`,
+    running: `${wholePoints(score)} so far`,
     incomplete: "incomplete",
   })[outcome];
 

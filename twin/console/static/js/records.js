@@ -2,7 +2,7 @@
 import { poller, request, token } from "./api.js";
 import { form, problemLine, showDialog } from "./controls.js";
 import { h, note, panel, redrawer, table } from "./dom.js";
-import { date, verdict } from "./format.js";
+import { date, verdict, wholePoints } from "./format.js";
 
 export const TITLES = [
   "Trainee",
@@ -73,7 +73,7 @@ export function records(isInstructor) {
     attempts.length ? table([...TITLES, ""], attempts.map(row)) : note(nothing),
   );
   // Without what changes at every step, or a row would be redrawn under the pointer.
-  const steady = ({ minutes, peak_c, score, ...rest }) => ({ ...rest, score: Math.round(score) });
+  const steady = ({ minutes, peak_c, score, ...rest }) => ({ ...rest, score: wholePoints(score) });
   return {
     element: h("div", { class: "view" }, panel("Records", {}, list)),
     update: poller("attempts", 2000, (data) => redraw(data.attempts.map(steady).reverse())),

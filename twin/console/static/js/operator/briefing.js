@@ -1,6 +1,6 @@
 // The drill, as the trainee sees it. While it is frozen at its start, the briefing covers the trends.
 import { h, note, panel, redrawer, setText } from "../dom.js";
-import { clock, verdict } from "../format.js";
+import { clock, verdict, wholePoints } from "../format.js";
 
 export const paragraphs = (text) => text.split(/\n\s*\n/).map((each) => h("p", {}, each));
 export const bullets = (lines) =>
@@ -65,7 +65,7 @@ export function briefing() {
       [cover.hidden, waits.hidden, read.hidden] = [!(isOpen && facts[0]), !isWaiting, !facts[0]];
       const score = values["Drill.Exam"]
         ? ""
-        : ` · score ${Math.round(values["Drill.ShownScore"])}`;
+        : ` · score ${wholePoints(values["Drill.ShownScore"])}`;
       setText(left, running ? `${clock(values["Drill.TimeLeft"], false)} left${score}` : "");
     },
   };
