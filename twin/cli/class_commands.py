@@ -5,6 +5,7 @@ import secrets
 import sys
 from contextlib import ExitStack
 from dataclasses import dataclass
+from functools import cached_property
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -58,7 +59,9 @@ class LoginOptions:
     def folder(self) -> Path:
         return self.data_dir or default_data_dir()
 
+    @cached_property
     def login(self) -> tuple[str, str] | None:
+        """Read once, since the password may have to be typed."""
         if self.password_file and not self.user:
             raise InputError("--password-file needs --user")
         return (self.user, read_password(self.password_file)) if self.user else None
@@ -83,7 +86,7 @@ class PageOptions(LoginOptions):
             and (own := IdentityFile(self.folder, "server").public_path).exists()
         ):
             tls.load_verify_locations(cadata=own.read_bytes())
-        login = self.login()
+        login = self.login
 
         async def once() -> Any:
             client = WebClient(url, login, tls, _PATIENCE_S)
@@ -209,7 +212,7 @@ def serve(
     from twin.security.identity import public_host
     from twin.security.tls import own_certificate, server_tls
 
-    login, trust, folder = options.login(), trusting(options.server_cert or []), options.folder
+    login, trust, folder = options.login, trusting(options.server_cert or []), options.folder
     book, members, logins = ScoreBook(folder), [], NewLogins()
     for number, text in enumerate(plants, start=1):
         name, _, address = text.rpartition("=")

@@ -15,6 +15,7 @@ from tests.browser import CHROMIUM, Window, chromium
 from tests.harness import Process, Twin, command_line, error_line, free_port, needs, run, wait_for
 from tests.secure import PASSWORD, Site
 from tests.twin.console.test_api import Caller
+from twin.cli.class_commands import PageOptions
 from twin.cli.classroom import with_tls
 from twin.cli.live_options import UpOptions
 from twin.plant.roles import Role
@@ -223,6 +224,11 @@ def test_a_page_for_plants_elsewhere(start, tmp_path):
     assert "Plant 2: it does not answer" in error_line(result, 1)
     book = tmp_path / "here" / "class-scores.json"
     wait_for(lambda: book.exists() and json.loads(book.read_text())["attempts"])
+    options = PageOptions(url=url, user="instructor", password_file=secret)
+    options.order("speed", "Set the speed of", ["1"], speed=60)
+    secret.unlink()  # a typed password must be asked for only once
+    options.order("run", "Resumed", ["1"])
+    secret.write_text(password)
     far.kill()
     result = run("twin", "class", "scores", "--csv", "-", "--url", url, *login)
     assert [row["trainee"] for row in rows_of(result.stdout)] == ["Far Away"]
