@@ -6,6 +6,7 @@ from twin.cli.link_options import DeviceFlags, ModbusFlags
 from twin.cli.live_options import ServeOptions, UpOptions, port_numbers
 from twin.cli.mqtt_options import MqttFlags
 from twin.cli.options import load_plant
+from twin.cli.output import print_notes
 from twin.cli.values import parse_roles
 from twin.links.opcua.options import OpcUaOptions
 from twin.security.tls import server_tls
@@ -93,6 +94,8 @@ def _outgoing_links(options: ServeOptions, device: DeviceFlags, mqtt: MqttFlags)
         links += links_to(devices, credentials, period_s)
     elif device != DeviceFlags():
         raise InputError("--device and the --link options need --link FILE")
+    elif options.link_ms:
+        print_notes((), ["--link-ms has no effect without --link FILE"], beside_data=True)
     if broker := mqtt.broker():
         from twin.links.mqtt import MqttLink
 

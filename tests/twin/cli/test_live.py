@@ -192,3 +192,12 @@ def test_a_refusal_gives_its_own_cause(start):
         (("call", "Alarm.Shelve", "Trip", 5), "a critical alarm cannot be shelved"),
     ):
         assert cause in error_line(run("twin", *words, "--url", url), status=1)
+
+
+def test_a_setting_that_has_no_effect_is_named(start, tmp_path):
+    start(Twin("serve", "--link-ms", 50)).says("--link-ms has no effect without --link FILE")
+    (io_list := tmp_path / "io.csv").write_text("tag,address\nTIC.Measurement,ns=1;s=PV\n")
+    device = f"opc.tcp://127.0.0.1:{free_port()}"
+    twin = start(Twin("serve", "--link", io_list, "--device", f"{device}?password=secret"))
+    twin.says(f"what follows the \\? of {device} has no effect")
+    assert "secret" not in twin.output

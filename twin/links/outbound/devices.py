@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import NamedTuple
 from urllib.parse import urlsplit
 
@@ -49,6 +49,7 @@ class ModbusDevice:
 @dataclass(frozen=True)
 class OpcUaDevice:
     url: str
+    had_settings: bool = field(default=False, compare=False)  # after a ?, where it takes none
 
     def __str__(self) -> str:
         return self.url
@@ -94,7 +95,8 @@ def parse_device(text: str) -> Device:
         except ValueError:
             host = ""
         if host and scheme == "opc.tcp":
-            return OpcUaDevice(url_of(scheme, host, port or OPCUA_PORT).rstrip("/") + parts.path)
+            url = url_of(scheme, host, port or OPCUA_PORT).rstrip("/") + parts.path
+            return OpcUaDevice(url, had_settings=bool(query))
         if not host or scheme not in _OVER_TCP:
             raise ValueError(f"{text!r:.60} is not a device; write it like {FORMS}")
         usual_port, make = _OVER_TCP[scheme]
