@@ -9,6 +9,7 @@ from tests.twin.acceptance.test_check import FAST, check
 from twin_common.client import connect
 
 NATIVE = links("s7", "logix", "modbus-rtu", "modbus-rtu-client")
+LOGIX_SPEED = 1800  # its simulator needs 0.1 s for a scan, which is 3 minutes even at this speed
 
 
 @pytest.mark.parametrize("link", NATIVE)
@@ -18,7 +19,8 @@ async def test_the_loop_rejects_the_step(wire, link):
     if "client" not in link:
         result = run("twin", "link", "test", wiring.io_list(), "--device", wiring.url, "--write")
         assert result.returncode == 0, result.stdout
-    async with connect(wiring.plant("--speed", SPEED).url, "test") as plant:
+    speed = LOGIX_SPEED if link == "logix" else SPEED
+    async with connect(wiring.plant("--speed", speed).url, "test") as plant:
         await assert_rejects_the_step(plant)
 
 

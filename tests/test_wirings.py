@@ -14,7 +14,6 @@ from tests.harness import (
     Process,
     Twin,
     error_line,
-    eventually,
     free_port,
     needs,
     read,
@@ -41,13 +40,9 @@ async def assert_rejects_the_step(plant):
     end_s = await read(plant, "Sim.Time") + 900 * 60
     await write(plant, {"Disturbance.FeedTemperature": 70})
     await until(plant, "Sim.Time", lambda time_s: time_s > end_s)
-
-    async def has_settled():  # which takes longer on a busy machine, where the PLC scans late
-        now = await plant.read(["Reactor.TempMiddle", "TIC.Setpoint", "Feed.Trim"])
-        error_k = now["Reactor.TempMiddle"] - now["TIC.Setpoint"]
-        return abs(error_k) <= 0.1 and abs(now["Feed.Trim"] + 70) <= 0.5
-
-    await eventually(has_settled)
+    now = await plant.read(["Reactor.TempMiddle", "TIC.Setpoint", "Feed.Trim"])
+    assert now["Reactor.TempMiddle"] == pytest.approx(now["TIC.Setpoint"], abs=0.1)
+    assert now["Feed.Trim"] == pytest.approx(-70, abs=0.5)
 
 
 async def test_a_modbus_client(start):
