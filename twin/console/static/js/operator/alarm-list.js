@@ -21,6 +21,7 @@ export function alarmList(about, mayOperate) {
   function toggleHistory() {
     toggle.setAttribute("aria-pressed", history.hidden);
     history.hidden = !history.hidden;
+    showPast();
   }
 
   function row(alarm) {
@@ -74,6 +75,8 @@ export function alarmList(about, mayOperate) {
       ? table(["Time", "Priority", "Alarm", "What", "By"], entries.map(entry).reverse())
       : note("No alarm has come in this run."),
   );
+  let happened = [];
+  const showPast = () => redrawPast(history.hidden ? [] : happened); // hundreds of rows, seldom seen
 
   let since = {};
   let known;
@@ -85,7 +88,8 @@ export function alarmList(about, mayOperate) {
     if (!fetched) known = undefined;
     else {
       since = fetched.since_s;
-      redrawPast(fetched.history);
+      happened = fetched.history;
+      showPast();
     }
   }
   return {
