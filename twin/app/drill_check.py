@@ -100,11 +100,10 @@ def _judge(trial: Trial, played: Sequence[_Played], report: Report) -> None:
         missed = [each for each in first["objectives"] if not each["met"]]
         why = "; ".join(f"{each['objective']}: {each['found']}" for each in missed)
         verb = "fails" if trial.should_pass else "passes"
+        points = scoring.whole_points(first["score"])
         report.faults.append(
-            f'"{trial.name}" {verb} with seed {seeds}, '
-            f"scoring {scoring.whole_points(first['score'])}"
-            + f" ({why})"
-            * bool(trial.should_pass)
+            f'"{trial.name}" {verb} with seed {seeds}, scoring {points}'
+            + f" ({why})" * bool(trial.should_pass)
         )
     if trial.should_pass and not trial.flaws:
         for index in sorted(set.intersection(*(each.steps_not_taken for each in played))):
