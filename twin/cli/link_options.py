@@ -10,7 +10,7 @@ import typer
 
 from twin.cli.output import print_notes
 from twin.cli.values import find_tags, parse_roles
-from twin.links.outbound.devices import FORMS, Device, parse_device
+from twin.links.outbound.devices import FORMS, Device, OpcUaDevice, parse_device
 from twin.links.outbound.io_list import Point, read_io_list
 from twin.links.serial_line import parse_serial_unit
 from twin.links.signals import ByteOrder, Span
@@ -148,11 +148,20 @@ class DeviceFlags:
     ] = None
 
     def points(self, path: Path, *, beside_data: bool = False) -> dict[Device, list[Point]]:
+        tell = partial(print_notes, beside_data=beside_data)
         try:
             device = parse_device(self.device) if self.device else None
-            return read_io_list(path, device, partial(print_notes, beside_data=beside_data))
+            points = read_io_list(path, device, tell)
         except ValueError as error:
             raise InputError(f"--device: {error}") from None
+        warnings = [
+            f"what follows the ? of {each} has no effect; an OPC UA device takes "
+            "--link-user, --link-security and --link-cert"
+            for each in points
+            if isinstance(each, OpcUaDevice) and each.had_settings
+        ]
+        tell((), warnings)
+        return points
 
     def credentials(self, data_dir: Path) -> Credentials | None:
         wanted = self.link_user or self.link_cert

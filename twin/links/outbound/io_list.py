@@ -5,14 +5,7 @@ from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 
-from twin.links.outbound.devices import (
-    Device,
-    LogixDevice,
-    ModbusDevice,
-    OpcUaDevice,
-    S7Device,
-    parse_device,
-)
+from twin.links.outbound.devices import Device, LogixDevice, ModbusDevice, S7Device, parse_device
 from twin.links.outbound.modbus_addresses import (
     Register,
     bare_number,
@@ -138,12 +131,6 @@ def read_io_list(
         name = _tag(row).name
         if not directions[row.line] and sources.setdefault(name, row.line) != row.line:
             raise row.error(f"{name} already comes from the PLC, in line {sources[name]}")
-    notes += [
-        f"Warning: what follows the ? of {each} has no effect; an OPC UA device takes "
-        "--link-user, --link-security and --link-cert"
-        for each in points
-        if isinstance(each, OpcUaDevice) and each.had_settings
-    ]
     tell(notes)
     return points
 
